@@ -1,0 +1,5 @@
+import sys
+
+from histreport.cli import main
+
+sys.exit(main())

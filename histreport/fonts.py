@@ -1,0 +1,50 @@
+"""Fonts for whatever script the user writes in."""
+
+import base64
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import typst
+from noto_cjk_sans_otc import FONT_PATH
+
+CJK = re.compile("[\u1100-\u11ff\u2e80-\ud7ff\uf900-\ufaff\ufe30-\ufe4f\uff00-\uffef\U00020000-\U0003ffff]")
+WINDOWS_FONTS = Path("/mnt/c/Windows/Fonts")  # as WSL mounts them
+
+
+def cjk_family(text: str) -> str:
+    """Choose the regional letter shapes. Each family holds the characters of all three languages."""
+    region = "JP" if re.search("[ぁ-ヺ]", text) else "KR" if re.search("[가-힣]", text) else "TC"
+    return f"Noto Sans CJK {region}"
+
+
+def choices() -> Iterator[typst.Fonts]:
+    """Yield the bundled fonts, then those with the system's, which are slow to scan and differ between machines."""
+    bundled = str(Path(str(FONT_PATH)).parent)
+    yield typst.Fonts(include_system_fonts=False, font_paths=[bundled])
+    yield typst.Fonts(font_paths=[bundled, str(WINDOWS_FONTS)])
+
+
+def advice(problem: str) -> str:
+    """Reword Typst's complaint about a character that no font has."""
+    quoted = re.search(r'"(.+?)"`? could not', problem)
+    text = re.sub(r"\\u\{(\w+)\}", lambda code: chr(int(code[1], 16)), quoted[1]) if quoted else ""
+    named = f"{text!r} ({' '.join(f'U+{ord(letter):04X}' for letter in text)})" if text else f"a character ({problem})"
+    return f"no font here has {named}; remove it, or put a font that has it, such as one of Noto's, in ~/.fonts"
+
+
+def web_font(text: str) -> str:
+    """Return a base64 WOFF of just the CJK characters in `text`, or "": the reader's browser may have no such font."""
+    if not (characters := "".join(CJK.findall(text))):
+        return ""
+    from fontTools import subset, ttLib  # slow to import, and seldom needed
+
+    with ttLib.TTCollection(str(FONT_PATH), lazy=True) as collection:
+        font = next(font for font in collection if font["name"].getDebugName(1) == cjk_family(text))
+        subsetter = subset.Subsetter(subset.Options(layout_features=[], hinting=False))
+        subsetter.populate(text=characters)
+        subsetter.subset(font)
+        font.flavor, file = "woff", io.BytesIO()
+        font.save(file)
+    return base64.b64encode(file.getvalue()).decode()
