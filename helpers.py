@@ -92,7 +92,7 @@ def _decode(data: bytes, gray: bool) -> tuple[_Array, int]:
         orientation = picture.getexif().get(274, 1)
     except Exception:  # viewers ignore broken EXIF too
         orientation = 1
-    colorless = Image.getmodebase(mode) == "L" and mode != "P"
+    colorless = data[25] in (0, 4) if kind == "PNG" else Image.getmodebase(mode) == "L" and mode != "P"
     maxval = header[1] if isinstance(header, tuple) and mode == "RGB" else 255
     deep = maxval > 255 or (max(tiff.get(258, [8])) > 8 and mode != "CMYK")
     if not (deep or (kind in ("JPEG", "MPO", "PNG") and mode != "CMYK")):  # OpenCV misreads some of the other kinds
@@ -157,8 +157,8 @@ def histogram(image: _Array, *, levels: int | None = None, mask: _Array | None =
     counts, odd = np.zeros((channels, 65536), np.int64), np.zeros((channels, full), np.int64)
     for rows in _strips(image):
         words, last = _words(image[rows] if mask is None else image[rows][mask[rows]], channels)
-        for column in range(channels):
-            counts[column] += np.bincount(words[:, column], minlength=65536)
+        for column in range(channels):  # beats np.bincount, which scans for its range and allocates for every strip
+            np.add.at(counts[column], words[:, column].astype(np.intp), 1)
         odd[np.arange(last.size), last] += 1
     if full == 256:  # each word held two samples: credit its low and its high byte to their channels
         pairs = counts.reshape(channels, 256, 256)
@@ -185,16 +185,17 @@ def apply_lut(image: _Array, lut: ArrayLike) -> _Array:
         raise ValueError(f"lut must hold integers from 0 to {full - 1}; round it, clip it and use astype(int)")
     if lut.shape[-1] < full and image.max() >= lut.shape[-1]:
         raise ValueError(f"lut has no entry for level {image.max()}; give it {full} entries")
-    tables = word_tables = np.zeros((channels, full), np.uint16)
+    tables = np.zeros((channels, full), np.uint16)
     tables[:, : lut.shape[-1]] = lut
+    word_tables: _Array = tables
     if full == 256:
         low, high = np.tile(tables, (2, 1)).reshape(channels, 2, 256).swapaxes(0, 1)
         word_tables = (high[:, :, None] << 8 | low[:, None, :]).reshape(channels, 65536)
     result = np.empty(image.shape, image.dtype)
     for rows in _strips(image):
         (words, last), (new_words, new_last) = _words(image[rows], channels), _words(result[rows], channels)
-        for column in range(channels):  # no index is out of range, and "wrap" spares NumPy a copy
-            np.take(word_tables[column], words[:, column], out=new_words[:, column], mode="wrap")
+        for column in range(channels):  # no index is out of range, and "wrap" is the cheapest check
+            new_words[:, column] = word_tables[column].take(words[:, column], mode="wrap")
         new_last[:] = tables[np.arange(last.size), last]
     return result
 
@@ -220,7 +221,7 @@ def equalization_lut(
     running = _running(hist)
     levels = running.shape[-1]
     top = levels - 1 if top is None else top
-    if not isinstance(top, numbers.Integral) or not 0 <= top < levels:
+    if not isinstance(top, numbers.Integral) or not 0 <= int(top) < levels:
         raise ValueError(f"top must be a whole number from 0 to {levels - 1}, not {top!r}")
     tables = []
     for c in np.atleast_2d(running):
