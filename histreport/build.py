@@ -31,8 +31,8 @@ def build(arguments: Namespace) -> int:
     settings, pictures = settle(notebooks, arguments)
 
     out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as folder:
-        draft = Path(folder)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as scratch:
+        draft = Path(scratch)
         (draft / "notebooks").mkdir()
         for name, notebook in notebooks.items():
             fill(notebook, settings[name] | {"RESULTS": str(draft / "results")})

@@ -11,12 +11,13 @@ from typing import Any
 
 import nbformat
 from bs4 import BeautifulSoup, Tag
+from mistune import HTMLRenderer
 from nbconvert.filters.ansi import strip_ansi
 from nbconvert.filters.markdown_mistune import MarkdownWithMath
-from mistune import HTMLRenderer
 from nbformat import NotebookNode
 
 from histreport import ReportError
+from histreport.equations import plain_tex
 from histreport.pictures import PAGE, embedded, load
 
 LEFT_OUT = {"parameters", "injected-parameters", "setup", "lab-only"}
@@ -28,10 +29,10 @@ class Renderer(HTMLRenderer):
     """Jupyter's Markdown, with math in the script tags that pandoc reads as TeX."""
 
     def inline_math(self, body: str) -> str:
-        return f'<script type="math/tex">{body}</script>'
+        return f'<script type="math/tex">{plain_tex(body)}</script>'
 
     def block_math(self, body: str) -> str:
-        return f'<script type="math/tex; mode=display">{body}</script>'
+        return f'<script type="math/tex; mode=display">{plain_tex(body)}</script>'
 
     def latex_environment(self, name: str, body: str) -> str:
         return self.block_math(rf"\begin{{{name}}}{body}\end{{{name}}}")

@@ -22,6 +22,7 @@ from traitlets import default
 
 from histreport import TITLE, ReportError, fonts
 from histreport.document import Document
+from histreport.equations import current_symbols
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -80,7 +81,7 @@ class PDFExporter(ReportExporter):
         return ".pdf"
 
     def render(self, document: Document, front: dict[str, Any]) -> bytes:
-        body = pandoc(document.body, "typst-smart")
+        body = current_symbols(pandoc(document.body, "typst-smart"))
         source = (TEMPLATES / "report.typ").read_text(encoding="utf-8").replace("// BODY", body)
         text = body + json.dumps(front, ensure_ascii=False)
         inputs = {"front": json.dumps(front | {"cjk": fonts.cjk_family(text)})}

@@ -19,7 +19,8 @@ def refresh() -> int:
         run_all(notebooks)
         for name, notebook in notebooks.items():
             notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])]
-            notebook.metadata.pop("papermill", None)
+            for key in ("papermill", "widgets"):
+                notebook.metadata.pop(key, None)
             notebook.metadata.language_info = {"name": "python"}
             for cell in notebook.cells:
                 if not cell.metadata.get("tags"):

@@ -30,7 +30,7 @@ class Run(NotebookClient):
     """One notebook's execution, in place, which another thread can stop."""
 
     def __init__(self, name: str, notebook: NotebookNode, **options: Any) -> None:
-        super().__init__(notebook, record_timing=False, store_widget_state=False, coalesce_streams=True, **options)
+        super().__init__(notebook, record_timing=False, coalesce_streams=True, **options)
         self.name, self.cell, self.stopped = name, 0, threading.Event()
         self.resources = {"metadata": {"path": str(NOTEBOOKS)}}
         self.on_cell_start = self.note_cell
