@@ -33,8 +33,8 @@ pdf: $(READY) ## The same, without the HTML
 	$(BUILD) --only pdf
 
 test: $(READY) ## Run nbval and the tests, and print the rubric
-	@$(PYTEST) --dist loadfile --nbval --nbval-current-env --continue-on-collection-errors -m "not slow" \
-		--tb=short --grade build/grade
+	@$(PYTEST) --nbval --dist loadgroup --continue-on-collection-errors --tb=short \
+		--grade build/grade --junitxml build/grade/junit.xml
 
 test-slow: $(READY) ## Run the tests that build many reports or plant faults
 	@$(PYTEST) -m slow tests

@@ -1,0 +1,1 @@
+"""The tests, the rubric and the benchmark."""

@@ -1,0 +1,1 @@
+"""`make bench`: measurements beside other libraries. Nothing here passes or fails."""

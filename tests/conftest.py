@@ -1,0 +1,89 @@
+"""Fixtures: scratch copies of the project, and the command run in this process."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import nbformat
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+class Checkout:
+    """A copy of the project, in a folder whose name has a space, that runs on this environment."""
+
+    def __init__(self, root, notebooks):
+        self.root = root / "my project"
+        skip = shutil.ignore_patterns("__pycache__", ".*")
+        for name in ("histreport", "images", "tests"):
+            shutil.copytree(ROOT / name, self.root / name, ignore=skip)
+        for name in ("helpers.py", "Makefile", "pyproject.toml", "requirements.txt", "README.md"):
+            shutil.copy(ROOT / name, self.root)
+        (self.root / "notebooks").mkdir()
+        for path in ROOT.glob(f"notebooks/0[{notebooks}]_*.ipynb") if notebooks else []:
+            shutil.copy(path, self.root / "notebooks")
+        # Only the basics, so that the variables of the make that runs these tests do not reach the copy's.
+        self.env = {k: v for k, v in os.environ.items() if k in ("PATH", "HOME", "TMPDIR", "LANG", "SYSTEMROOT")}
+        self.env["PYTHONPATH"] = str(self.root)
+
+    def run(self, *command, cwd=None):
+        command = [str(word) for word in command]
+        return subprocess.run(command, cwd=cwd or self.root, env=self.env, capture_output=True, text=True, timeout=900)
+
+    def python(self, *arguments, cwd=None):
+        return self.run(sys.executable, *arguments, cwd=cwd)
+
+    def build(self, *arguments, cwd=None):
+        return self.python("-m", "histreport", "build", *arguments, cwd=cwd)
+
+    def add(self, name, *cells):
+        nbformat.write(nbformat.v4.new_notebook(cells=list(cells)), self.root / "notebooks" / name)
+
+    def edit(self, file, old, new):
+        (path,) = self.root.glob(file)
+        if path.suffix != ".ipynb":
+            assert old in path.read_text("utf-8")
+            return path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+        notebook = nbformat.read(path, 4)
+        assert any(old in cell.source for cell in notebook.cells)
+        for cell in notebook.cells:
+            cell.source = cell.source.replace(old, new)
+        nbformat.write(notebook, path)
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """Make a copy that holds the notebooks with these numbers, as in checkout("12")."""
+    return lambda notebooks="": Checkout(tmp_path, notebooks)
+
+
+@pytest.fixture
+def signals():
+    """Undo the signal handlers and warning format that the command sets for its own process."""
+    handlers, format_ = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}, warnings.formatwarning
+    yield
+    warnings.formatwarning = format_
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture
+def command(monkeypatch, capfd, tmp_path, signals):
+    """Run histreport in an empty folder; return its exit status, stdout and stderr."""
+    from histreport.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["histreport", *map(str, arguments)])
+        try:
+            status = main()
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capfd.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return run

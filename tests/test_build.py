@@ -1,0 +1,117 @@
+"""`histreport build`: refusals, parameters, failures and the output folder."""
+
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+import helpers
+from histreport.inputs import read_notebooks
+from histreport.publish import publish
+from tests.samples import AWKWARD, bad_files, code, encoded, page, pdf_text, photo, snapshot, squeeze, text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        *((["--image", name], cause) for name, (_, cause) in bad_files().items()),
+        (["--reference", "absent.png", "--parts", "1"], "absent.png: no such file"),
+        (["--dark", "."], "folder"),
+        *((["--rate", rate], "finite") for rate in ("nan", "-inf", "1e999", "three", "")),
+        *((["--parts", parts], "unknown part") for parts in ("1,99", "two", "0", ",")),
+        (["--out", "empty.png"], "is a file"),
+        (["--out", Path(helpers.__file__).parent], "over the notebooks"),
+    ],
+)
+def test_bad_input_is_refused_in_one_line_before_anything_runs(command, tmp_path, arguments, cause):
+    (tmp_path / "build").mkdir()
+    for name, (data, _) in (bad_files() | {"build/report.pdf": (b"earlier", "")}).items():
+        (tmp_path / name).write_bytes(data)
+    before = snapshot(tmp_path)
+    status, out, error = command("build", "--parts=1", *arguments)
+    assert (status, out, error.count("\n")) == (2, "", 1) and cause in error
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("typed", ["1,2", "2, 1", "01 02", "１，２", "1-2", "1,2,2,"])
+def test_parts_as_people_type_them(typed):
+    assert [name[:2] for name in read_notebooks(typed)] == ["01", "02"]
+
+
+def test_make_carries_the_users_values_to_a_notebook_of_their_own(checkout, tmp_path):
+    project, picture = checkout(), "我的 'photo' \"$1\".JPG"
+    (project.root / ".venv/bin").mkdir(parents=True)
+    (project.root / ".venv/bin/python").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
+    (project.root / ".venv/bin/python").chmod(0o755)
+    (project.root / ".venv/ready").write_text(str(project.root.resolve()))
+    (project.root / picture).write_bytes(encoded(photo(7, 5), "png"))
+    project.add(
+        "07_my_notes.ipynb",
+        code('IMAGE = "absent.png"\nRATE: float = 3\nRESULTS = "../build/results"', "parameters"),
+        code("import helpers as h\nx = h.read_image(IMAGE)\nh.save(RESULTS, '07_mine', x)\nprint(x.shape, RATE)"),
+        text("An aside", "aside"),
+    )
+    sources = snapshot(project.root / "notebooks")
+    done = project.run(
+        "make", f"IMAGE={picture}", f"AUTHOR={AWKWARD}", "STUDENT_ID=-1", "RATE=-1e1", "BRIEF=1", "OUT=my out"
+    )
+    assert done.returncode == 0, done.stderr
+    out = project.root / "my out"
+    html, pdf = page(out / "report.html").get_text(), pdf_text(out / "report.pdf")
+    for expected in (AWKWARD, picture, "07_my_notes", "(7, 5, 3) -10.0"):
+        assert expected in html and squeeze(expected) in pdf
+    assert "An aside" not in html and "[1/1] 07_my_notes.ipynb" in done.stdout
+    assert sorted(snapshot(out / "results")) == ["07_mine.png", "07_mine_histogram.png"]
+    assert nbformat.read(out / "notebooks/07_my_notes.ipynb", 4).cells[2].outputs
+    assert snapshot(project.root / "notebooks") == sources
+
+
+@pytest.fixture
+def publishing(tmp_path_factory, signals):
+    out = tmp_path_factory.mktemp("out")
+
+    def again(*names, inputs=()):
+        draft = tmp_path_factory.mktemp("draft")
+        for name in names:
+            (draft / name).parent.mkdir(exist_ok=True)
+            (draft / name).write_text(draft.name)
+        publish(draft, out, {out / name for name in inputs})
+        return sorted(name for name in snapshot(out) if name != ".written")
+
+    return out, again
+
+
+def test_stale_results_go_and_the_other_format_stays(publishing):
+    out, again = publishing
+    again("report.html", "report.pdf", "results/a.png", "results/b.png")
+    helpers.save(out / "results", "run in the lab", photo())
+    assert again("report.html", "results/a.png") == ["report.html", "report.pdf", "results/a.png"]
+    assert again("report.pdf") == ["report.html", "report.pdf"]
+
+
+def test_no_file_of_the_users_is_lost(publishing):
+    out, again = publishing
+    again("results/edited.png", "results/input.png")
+    for name in ("report.pdf", "notes.txt", "results/mine.png", "results/edited.png"):
+        (out / name).write_text(name)
+    before = snapshot(out)
+    del before[".written"]
+    assert "report.kept-1.pdf" in again("report.pdf", inputs=["results/input.png"])
+    assert set(before.values()) <= set(snapshot(out).values())
+
+
+def test_file_that_cannot_be_replaced_undoes_the_whole_move(publishing, monkeypatch):
+    out, again = publishing
+    again("report.html", "report.pdf", "results/a.png")
+    before, replace = snapshot(out), Path.replace
+
+    def locked(source, destination):
+        if source.name == ".written" and source.parent != out:
+            raise PermissionError(13, "Permission denied")
+        return replace(source, destination)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(OSError, match="close it"):
+        again("report.html", "report.pdf", "results/b.png")
+    assert snapshot(out) == before

@@ -1,0 +1,147 @@
+"""Reading and writing files as people save them."""
+
+import re
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from PIL import Image, ImageOps
+
+import helpers as h
+from tests.samples import bad_files, encoded, photo, png
+
+PHOTO = photo()
+DEEP = PHOTO.astype(np.uint16) * 250 + 7
+IMAGES = Path(__file__).parents[1] / "images"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def through_a_file(data, **options):
+        path = tmp_path / "作業 '3' \"é\".JPG"  # usually the wrong extension
+        path.write_bytes(data)
+        return h.read_image(path, **options)
+
+    return through_a_file
+
+
+@pytest.mark.parametrize("format", ["png", "bmp", "tiff", "ppm"])
+@pytest.mark.parametrize("mode", ["1", "L", "P", "RGB"])
+def test_lossless_formats(read, format, mode):
+    picture = Image.fromarray(PHOTO).convert("RGB" if (format, mode) == ("ppm", "P") else mode)
+    expected = np.array(picture.convert("L" if mode in "1L" else "RGB"))
+    assert_array_equal(read(encoded(picture, format)), expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("format", "mode", "options"),
+    [
+        ("jpeg", "RGB", {"progressive": True}),
+        ("jpeg", "CMYK", {}),
+        ("tiff", "CMYK", {"compression": "tiff_lzw"}),
+        ("mpo", "RGB", {"save_all": True, "append_images": [Image.new("RGB", (8, 8))]}),
+        ("png", "RGB", {"save_all": True, "append_images": [Image.new("RGB", (64, 48))]}),
+        ("gif", "RGB", {"save_all": True, "append_images": [Image.new("RGB", (64, 48))]}),
+        ("webp", "RGB", {}),
+        ("avif", "RGB", {}),
+        ("heif", "RGB", {}),
+    ],
+)
+def test_lossy_and_many_picture_formats(read, format, mode, options):
+    image = read(encoded(Image.fromarray(PHOTO).convert(mode), format, **options))
+    assert np.abs(image.astype(int) - PHOTO).mean() < 5
+
+
+@pytest.mark.parametrize("format", ["jpeg", "png", "tiff", "webp", "avif", "heif"])
+@pytest.mark.parametrize("orientation", range(2, 9))
+def test_exif_orientation(read, format, orientation):
+    picture = Image.fromarray(PHOTO)
+    picture.getexif()[274] = orientation
+    data = encoded(PHOTO, format, exif=picture.getexif().tobytes())
+    upright = ImageOps.exif_transpose(picture)
+    assert np.abs(read(data).astype(int) - np.array(upright)).mean() < 5
+    assert np.abs(read(data, gray=True).astype(int) - np.array(upright.convert("L"))).mean() < 5
+
+
+def test_gray_is_stored_luminance_for_jpeg_and_bt601_otherwise(read):
+    vivid = np.random.default_rng(0).choice([0, 255], (16, 16, 3)).astype(np.uint8)
+    data = encoded(vivid, "jpeg")
+    assert_array_equal(read(data, gray=True), cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_GRAYSCALE))
+    assert read(encoded(255 * np.eye(3, dtype=np.uint8)[None], "png"), gray=True).tolist() == [[76, 150, 29]]
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        (png(2, 1, 8, 6, [bytes([200, 0, 0, 255, 0, 0, 100, 51])]), [[200, 0, 0], [204, 204, 224]]),
+        (png(2, 1, 8, 4, [bytes([9, 255, 9, 0])]), [9, 255]),
+        (png(2, 1, 16, 4, [bytes([1, 1, 255, 255, 1, 1, 0, 0])]), [257, 65535]),
+        (png(2, 1, 4, 0, [b"\x12"], tRNS=b"\0\2"), [17, 255]),
+        (png(2, 1, 16, 0, [b"\0\1\0\2"], tRNS=b"\0\2"), [1, 65535]),
+        (png(2, 1, 8, 3, [b"\0\1"], PLTE=bytes(range(6)), tRNS=b"\xff\0"), [[0, 1, 2], [255, 255, 255]]),
+        (encoded(np.array([[[1, 2, 3, 255], [1, 2, 3, 0]]], np.uint8), "tiff"), [[1, 2, 3], [255, 255, 255]]),
+    ],
+    ids=["rgba", "gray alpha", "gray alpha 16", "gray key 4", "gray key 16", "palette", "tiff"],
+)
+def test_transparency_is_laid_on_white(read, data, expected):
+    with pytest.warns(UserWarning, match="transparency"):
+        assert read(data).tolist() == [expected]
+
+
+@pytest.mark.filterwarnings("error")
+def test_opaque_screenshot_with_an_odd_profile_reads_in_silence(read, capfd):
+    assert_array_equal(read(encoded(Image.fromarray(PHOTO).convert("RGBA"), "png", icc_profile=b"x" * 200)), PHOTO)
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        (b"P5 2 1 1023\n\3\xff\0\0", [65535, 0]),
+        (b"P6 1 1 1023\n\3\xff\0\0\0\1", [[65535, 0, 64]]),
+        (b"P2\n# typed\n2 1 15\n15 1\n", [255, 17]),
+        (b"P3 1 1 65535\n1 2 3\n", [[1, 2, 3]]),
+    ],
+)
+def test_netpbm_is_scaled_by_its_maximum(read, data, expected):
+    assert read(data).tolist() == [expected]
+
+
+@pytest.mark.parametrize("suffix", [".PNG", ".tif", ".pnm"])
+@pytest.mark.parametrize(
+    "image", [PHOTO, PHOTO[::-1, :, 0], DEEP, DEEP[..., 1]], ids=["rgb", "gray", "rgb16", "gray16"]
+)
+def test_round_trip(tmp_path, suffix, image):
+    path = tmp_path / "新 folder" / f"a{suffix.replace('.pnm', '.pgm' if image.ndim == 2 else '.ppm')}"
+    h.write_image(path, image)
+    assert_array_equal(h.read_image(path), image, strict=True)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_written_colors_are_in_rgb_order(tmp_path):
+    h.write_image(tmp_path / "a.png", PHOTO)
+    assert_array_equal(np.array(Image.open(tmp_path / "a.png")), PHOTO)
+
+
+@pytest.mark.parametrize(("name", "image"), [("a.jpg", DEEP), ("a.bmp", DEEP), ("a.txt", PHOTO), ("a.pgm", PHOTO)])
+def test_refused_write_leaves_the_old_file(tmp_path, name, image):
+    (tmp_path / name).write_bytes(b"old")
+    with pytest.raises(ValueError, match=r"\.png"):
+        h.write_image(tmp_path / name, image)
+    assert (tmp_path / name).read_bytes() == b"old"
+
+
+@pytest.mark.parametrize("name", bad_files())
+def test_bad_file_is_refused_with_its_name_and_cause(read, name):
+    data, cause = bad_files()[name]
+    with pytest.raises(ValueError, match=f"作業.*{cause}"):
+        read(data)
+
+
+def test_credited_recipe_makes_the_overexposed_picture(monkeypatch):
+    monkeypatch.chdir(IMAGES.parent)
+    names = {"np": np, "helpers": h}
+    exec(re.search(r"```python\n(.*)```", (IMAGES / "CREDITS.md").read_text("utf-8"), re.DOTALL)[1], names)
+    assert_array_equal(names["overexposed"], h.read_image(IMAGES / "chelsea_overexposed.png"))
