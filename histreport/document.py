@@ -22,6 +22,7 @@ from histreport.pictures import PAGE, embedded, load
 
 LEFT_OUT = {"parameters", "injected-parameters", "setup", "lab-only"}
 LEFT_OUT_OF_BRIEF = {"aside", "exercise", "cross-check"}
+WIDGET = "application/vnd.jupyter.widget-view+json"
 ATTRIBUTES = {"src", "alt", "width", "href", "class", "type", "start", "colspan", "rowspan", "align", "typst:sticky"}
 
 
@@ -110,7 +111,7 @@ class Document:
     def output(self, output: NotebookNode) -> str:
         data, metadata = output.get("data", {}), output.get("metadata", {})
         caption = html.escape(metadata.get("caption", ""))
-        if output.get("name") == "stderr" or metadata.get("repeats_caption"):
+        if output.get("name") == "stderr" or metadata.get("repeats_caption") or WIDGET in data:
             return ""
         if source := embedded(data):
             return f'<p><img src="{source}" alt="{caption}" class="{"drawn" if caption else ""}"></p>'

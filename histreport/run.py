@@ -1,5 +1,6 @@
 """Execute notebooks side by side, and leave no kernel behind."""
 
+import atexit
 import contextlib
 import os
 import re
@@ -34,6 +35,7 @@ class Run(NotebookClient):
         self.name, self.cell, self.stopped = name, 0, threading.Event()
         self.resources = {"metadata": {"path": str(NOTEBOOKS)}}
         self.on_cell_start = self.note_cell
+        self.widget_registry = {}  # nbclient's stand-in for an Output widget can miss a reply and wait forever
         self.shutdown_kernel = "immediate"
         self.log.disabled = True  # failures are reported once, by start()
 
@@ -53,6 +55,8 @@ class Run(NotebookClient):
             raise ReportError(f"{self.name}, cell {self.cell}: {error.ename}: {error.evalue}") from None
         except RuntimeError as error:
             raise ReportError(f"{self.name}, cell {self.cell}: {error}; out of memory? Try a smaller picture") from None
+        finally:  # nbclient leaves this hook, and so a traceback at exit, when a kernel is stopped as it starts
+            atexit.unregister(self._cleanup_kernel)
 
     def stop(self) -> None:
         self.stopped.set()

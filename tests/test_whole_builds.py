@@ -10,6 +10,7 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
+from nbclient import NotebookClient
 
 import helpers as h
 from tests.samples import code, encoded, page, pdf_pages, pdf_text, photo, snapshot, text
@@ -112,6 +113,25 @@ def test_refreshing_twice_changes_nothing_and_stores_no_path_or_version(checkout
     (stored,) = runs[0].values()
     assert len(stored) < 2e6 and b"image/" in stored
     assert not re.search(rb'my project|"version"|"execution"|model_id|injected', stored)
+
+
+def test_slider_redraws_without_the_output_hook_that_hangs_nbclient(checkout, monkeypatch):
+    folder, hooks = checkout("4").root / "notebooks", []
+    notebook = nbformat.read(next(folder.iterdir()), 4)
+    notebook.cells.append(
+        code("slider.value = -2; print([list(out['data']) for out in view.outputs], view.outputs[1])")
+    )
+    monkeypatch.setattr(NotebookClient, "register_output_hook", lambda *hook: hooks.append(hook))
+    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": folder}}).execute()
+    assert re.search("image/.*at rate -2,", notebook.cells[-1].outputs[0].text) and not hooks
+
+
+def test_students_own_widget_prints_its_first_state(checkout):
+    project = checkout()
+    project.add("07_mine.ipynb", code("import ipywidgets\n_ = ipywidgets.interact(lambda n: print(n * 111), n=7)"))
+    assert project.build().returncode == 0
+    printed = pdf_text(project.root / "build/report.pdf")
+    assert "777" in printed and "IntSlider" not in printed
 
 
 def test_nbconvert_exports_one_notebook(checkout):
