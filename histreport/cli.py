@@ -52,7 +52,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
     # argparse would take a value that starts with a dash, such as -1e3, for a flag.
     words = iter(argv)
-    return parser.parse_args([f"{w}={next(words, '')}" if w in (*TEXTS, "--rate") else w for w in words])
+    arguments = parser.parse_args([f"{w}={next(words, '')}" if w in (*TEXTS, "--rate") else w for w in words])
+    for name in [name for name, value in vars(arguments).items() if value == []]:  # Python 3.11 drops a value of "--"
+        if (flag := f"--{name.lower().replace('_', '-')}") not in TEXTS:
+            parser.error(f"{flag} needs a value, not '--'")
+        setattr(arguments, name, "--")
+    return arguments
 
 
 def guarded(job: Callable[[], int]) -> int:

@@ -7,6 +7,7 @@ import nbformat
 import pytest
 
 import helpers
+from histreport.cli import parse
 from histreport.inputs import read_notebooks
 from histreport.publish import publish
 from tests.samples import AWKWARD, bad_files, code, encoded, page, pdf_text, photo, snapshot, squeeze, text
@@ -19,6 +20,7 @@ from tests.samples import AWKWARD, bad_files, code, encoded, page, pdf_text, pho
         (["--reference", "absent.png", "--parts", "1"], "absent.png: no such file"),
         (["--dark", "."], "folder"),
         *((["--rate", rate], "finite") for rate in ("nan", "-inf", "1e999", "three", "")),
+        *(([f"{flag}=--"], "--") for flag in ("--rate", "--image", "--parts")),
         *((["--parts", parts], "unknown part") for parts in ("1,99", "two", "0", ",")),
         (["--out", "empty.png"], "is a file"),
         (["--out", Path(helpers.__file__).parent], "over the notebooks"),
@@ -37,6 +39,12 @@ def test_bad_input_is_refused_in_one_line_before_anything_runs(command, tmp_path
 @pytest.mark.parametrize("typed", ["1,2", "2, 1", "01 02", "１，２", "1-2", "1,2,2,"])
 def test_parts_as_people_type_them(typed):
     assert [name[:2] for name in read_notebooks(typed)] == ["01", "02"]
+
+
+@pytest.mark.parametrize("typed", ["--", "-x", "--brief", ""])
+def test_text_that_looks_like_a_flag_stays_text(typed):
+    arguments = parse(["build", "--title", typed, f"--student-id={typed}"])
+    assert (arguments.title, arguments.student_id, arguments.brief) == (typed, typed, False)
 
 
 def test_make_carries_the_users_values_to_a_notebook_of_their_own(checkout, tmp_path):
