@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+import helpers
+
 _random = np.random.RandomState(1)
 EVERY_LEVEL = np.append(np.arange(256), _random.binomial(255, 0.3, 144)).astype(np.uint8).reshape(16, 25)
 HALVES = np.array([[9, 20, 30, 30, 40, 40, 50]], np.uint8)  # equalizes to 42.5, 127.5 and 212.5
@@ -17,6 +19,8 @@ TRIALS = {
     "match_pixels": [(COLORS[0], COLORS[1]), (COLORS[0], COLORS[1, :3] // 2)],
     "exponential_table": [([1] * 256, 3), ([1] * 256, 0), ([3, 1] * 128, -2)],
 }
+# The notebooks' own pictures may hold no tie, so the fast versions face the same trials.
+TRIALS |= {"h.equalize": [case[:1] for case in TRIALS["equalize_pixels"]], "h.match": TRIALS["match_pixels"]}
 
 
 def fingerprint(pixels):
@@ -57,14 +61,15 @@ def start(namespace):
             describe(canvas.figure) | {"fingerprint": fingerprint(np.asarray(canvas.buffer_rgba())[..., :3])}
         )
 
-    def attempt(name, arguments):
+    def attempt(functions, name, arguments):
         try:
-            return np.asarray(namespace[name](*arguments))
+            return np.asarray(functions[name](*arguments))
         except Exception as error:
             return f"{type(error).__name__}: {error}"
 
     def finish(path):
-        trials = {name: [attempt(name, case) for case in TRIALS[name]] for name in TRIALS if name in namespace}
+        found = namespace | {f"h.{name}": function for name, function in vars(helpers).items()}
+        trials = {name: [attempt(found, name, case) for case in TRIALS[name]] for name in TRIALS if name in found}
         plain = {name: value for name, value in parameters.items() if isinstance(value, str | Path | int | float)}
         Path(path).write_bytes(pickle.dumps({"parameters": plain, "figures": figures, "trials": trials}))
 

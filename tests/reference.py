@@ -79,6 +79,7 @@ def view(path, gray):
     Image.MAX_IMAGE_PIXELS = 250_000_000
     with Image.open(path) as picture:
         jpeg, clear = picture.format in ("JPEG", "MPO"), picture.has_transparency_data
+        deep = ";16" in str(picture.tile) or picture.format == "PPM"  # Pillow drops the low byte; others round
         if jpeg and gray:
             picture.draft("L", picture.size)
         upright = ImageOps.exif_transpose(picture)
@@ -89,4 +90,4 @@ def view(path, gray):
             return pixels if gray else np.dstack([pixels] * 3), 0
         white = Image.new("RGBA", upright.size, "white")
         pixels = np.array(Image.alpha_composite(white, upright.convert("RGBA")).convert("RGB"))
-    return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY) if gray else pixels, 2 if jpeg or clear else 0
+    return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY) if gray else pixels, 2 if jpeg or clear or deep else 0

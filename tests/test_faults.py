@@ -21,7 +21,7 @@ ROWS = {"1": {"A1", "A2"}, "2": {"A3", "B1", "B2", "C1"}, "3": {"B3"}, "4": {"C2
 FAULTS = {  # name: notebook to run, file to change, old, new, rows that must fail
     "254 for 255": ("2", "helpers", "top = levels - 1 if", "top = levels - 2 if", "A3 B1 B2 C1"),
     "floor for round": ("2", "helpers", 'if rounding == "round":', "if False:", "A3 B1 B2 C1"),
-    "c_min dropped": ("2", "helpers", "c_min = c[c > 0][0] if", "c_min = 0 if", "A3 B1 C1"),
+    "c_min dropped": ("2", "helpers", "c_min = c[c > 0][0] if", "c_min = 0 if", "A3 B1 B2 C1"),
     "level 255 uncounted": (
         "1",
         "helpers",

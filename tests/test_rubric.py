@@ -90,7 +90,7 @@ class Work:
         require(panel["xlabel"] and panels[0]["ylabel"], f"{what}: expected labels on both axes, found one missing")
 
     def tried(self, function):
-        """Pair each trial of a hand-written function with its arguments."""
+        """Pair each trial of a function with its arguments."""
         require(function in self.trials, f"expected a hand-written {function}(), found none")
         for arguments, found in zip(probe.TRIALS[function], self.trials[function], strict=True):
             require(not isinstance(found, str), f"expected {function}() to return a result, found {found}")
@@ -139,8 +139,9 @@ def equalized(work, name, image):
     work.result(name, reference.equalize(image))
     if image.dtype == np.uint8:
         expect(f"{name}.png against OpenCV", cv2.equalizeHist(image), work.saved(name), tolerance=1)
-    for (image, _), found in work.tried("equalize_pixels"):
-        expect("equalize_pixels()", reference.equalize(image), found)
+    for function in ("equalize_pixels", "h.equalize"):
+        for (image, *_), found in work.tried(function):
+            expect(f"{function}()", reference.equalize(image), found)
 
 
 @row("02_equalization")
@@ -162,8 +163,9 @@ def test_B2(work):
 def test_B3(work):
     source, target = work.input("03_source", "SOURCE", gray=False), work.input("03_reference", "REFERENCE", gray=False)
     work.result("03_matched", reference.match(source, target))
-    for pair, found in work.tried("match_pixels"):
-        expect("match_pixels()", reference.match(*pair), found)
+    for function in ("match_pixels", "h.match"):
+        for pair, found in work.tried(function):
+            expect(f"{function}()", reference.match(*pair), found)
 
 
 @row("02_equalization")
