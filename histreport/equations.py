@@ -1,4 +1,4 @@
-"""Bridge the gaps between the TeX that Jupyter accepts, what pandoc reads, and what Typst calls its symbols."""
+"""Bridge the gaps between the TeX that Jupyter accepts, what pandoc reads, and what Typst and browsers want."""
 
 import re
 
@@ -23,6 +23,12 @@ def rewrite(text: str, rules: dict[str, str]) -> str:
 
 def plain_tex(formula: str) -> str:
     return rewrite(formula, TEX)
+
+
+def spaced_functions(page: str) -> str:
+    """Make operators of names such as log, or browsers would set 3 ln 2 as "3ln2"."""
+    name = r'<mrow><mi mathvariant="normal">(\w+)</mi><mo>&#8289;</mo></mrow>'
+    return re.sub(name, r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', page)
 
 
 def current_symbols(source: str) -> str:

@@ -22,7 +22,7 @@ from traitlets import default
 
 from histreport import TITLE, ReportError, fonts
 from histreport.document import Document
-from histreport.equations import current_symbols
+from histreport.equations import current_symbols, spaced_functions
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -63,7 +63,7 @@ class HTMLExporter(ReportExporter):
             data = base64.b64encode(document.pictures[found[1]]).decode()
             return f'<img src="data:{mimetypes.guess_type(found[1])[0]};base64,{data}"'
 
-        body = pandoc(document.body, "html", "--mathml")
+        body = spaced_functions(pandoc(document.body, "html", "--mathml"))
         font = fonts.web_font(body + json.dumps(front, ensure_ascii=False))
         body = re.sub(r'<img src="(picture-\d+\.\w+)"', embed, body)
         template = jinja2.Template((TEMPLATES / "report.html").read_text(encoding="utf-8"), autoescape=True)

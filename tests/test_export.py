@@ -49,6 +49,7 @@ def test_whole_report():
         assert expected in html.get_text() and squeeze(expected) in words
     assert f"2/{len(pdf_pages(pdf))}" in words
     assert "../build/results" not in html.get_text() + words and "FloatSlider" not in html.get_text() + words
+    assert "log" in [operator.string for operator in html.select("mo[lspace]")]
     assert html.select("math mfrac") and html.select("pre .kw") and r"\frac" not in words
     assert all(image["alt"] and image["src"].startswith("data:") for image in html("img"))
     assert not html.select("script, link") and all(html.select(link["href"]) for link in html.select("nav a"))
