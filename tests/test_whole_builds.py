@@ -36,7 +36,9 @@ def test_any_picture_in_any_slot(checkout, tmp_path, first, rate):
     flags = [f"--{slot}={name}.png" for slot, name in slots.items()]
     done = checkout("1-6").build(*flags, "--rate", rate, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert not re.search(r"\bnan\b", page(tmp_path / "build/report.html").get_text())
+    assert not re.search(
+        r"\bnan\b|inf dB, against inf|from (\d+) to \1, depending", page(tmp_path / "build/report.html").get_text()
+    )
     for result in ("01_divided_by_3", "02_equalized", "04_exponential", "05_exact_flat", "06_clahe"):
         saved, given = h.read_image(tmp_path / f"build/results/{result}.png"), ODD[slots["image"]]
         assert (saved.shape, saved.dtype) == (given.shape[:2], given.dtype)
