@@ -2,33 +2,44 @@
 
 import csv
 import json
-import math
 import re
 from pathlib import Path
 
 import pytest
 
 RUBRIC = Path(__file__).with_name("rubric.csv")
+COLUMNS = ("id", "points", "requirement")
 
 
 def read_rubric(path=RUBRIC):
-    """Read the table as a spreadsheet may have saved it."""
+    """Read the table as a spreadsheet may have saved it, with a title above it or a total below."""
+
+    def refuse(cause):
+        advice = "save it as UTF-8 CSV with the three columns id, points and requirement"
+        raise pytest.UsageError(f"{path.name}: {cause}; {advice}") from None
+
     try:
         data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        lines = [line for line in text.splitlines() if line.strip(" ,;\t")]
-        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
-        rubric = {}
-        for row in rows:
-            cells = {name.strip().lower(): cell.strip() for name, cell in zip(header, row, strict=True)}
-            points = float(cells["points"].replace(",", "."))
-            if not 0 <= points < math.inf or cells["id"].upper() in rubric:
-                raise ValueError(f"row {cells['id']} is repeated or has unusable points")
-            rubric[cells["id"].upper()] = points, cells["requirement"]
-        return rubric
-    except (OSError, ValueError, KeyError, IndexError) as error:
-        advice = "save it as UTF-8 CSV with the three columns id, points and requirement"
-        raise pytest.UsageError(f"{path.name}: {error}; {advice}") from None
+        lines = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").splitlines(True)
+    except (OSError, UnicodeError) as error:
+        refuse(getattr(error, "strerror", "its encoding is not UTF-8"))
+    while lines and not set(COLUMNS) <= set(re.findall(r"\w+", lines[0].lower())):
+        lines.pop(0)
+    if not lines:
+        refuse("it has no header row")
+    header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    rubric = {}
+    for row in rows:
+        cells = {name.strip().lower(): " ".join(cell.split()) for name, cell in zip(header, row, strict=False)}
+        name, points, requirement = (cells.get(column, "") for column in COLUMNS)
+        if not any(cells.values()) or name.upper() == "TOTAL":
+            continue
+        if len(row) != len(header) or not name or name.upper() in rubric:
+            refuse(f"row {name!r} is repeated, or has a cell too few or too many")
+        if not re.fullmatch(r"\d*[.,]?\d+", points):
+            refuse(f"the points of row {name} must be a number, 0 or more, not {points!r}")
+        rubric[name.upper()] = float(points.replace(",", ".")), requirement
+    return rubric or refuse("it has no rows")
 
 
 def pytest_addoption(parser):

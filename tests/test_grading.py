@@ -61,11 +61,13 @@ def test_cross_check_may_call_anything_but_lend_nothing():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_rubric_as_a_spreadsheet_saves_it(tmp_path, encoding):
-    (tmp_path / "r.csv").write_text("Id;Points;Requirement\r\na1 ;2,5;直方圖\r\n;;\r\n", encoding)
+    (tmp_path / "r.csv").write_text(
+        "Homework 3\r\nId;Points;Requirement\r\na1 ;2,5;直方圖\r\n;;\r\nTotal;2,5;", encoding
+    )
     assert read_rubric(tmp_path / "r.csv") == {"A1": (2.5, "直方圖")}
 
 
-@pytest.mark.parametrize("rows", ["A1,ten,x", "A1,-1,x", "A1,1,x\nA1,2,y", "A1,1"])
+@pytest.mark.parametrize("rows", ["A1,ten,x", "A1,-1,x", "A1,1,x\nA1,2,y", "A1,1", "A1,inf,x", ""])
 def test_bad_rubric_is_refused(tmp_path, rows):
     (tmp_path / "r.csv").write_text(f"id,points,requirement\n{rows}")
     with pytest.raises(pytest.UsageError, match="r.csv: .*three columns"):
