@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any
 
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
@@ -71,10 +71,12 @@ def run_all(notebooks: dict[str, NotebookNode], **options: Any) -> None:
     print(f"Running {len(runs)} notebook{'s' * (len(runs) > 1)}", flush=True)
     with ThreadPoolExecutor(workers) as pool:
         try:
-            futures = {pool.submit(run.start): run for run in runs}
-            for done, future in enumerate(as_completed(futures), 1):
-                future.result()
-                print(f"  [{done}/{len(runs)}] {futures[future].name}", flush=True)
+            left = {pool.submit(run.start): run.name for run in runs}
+            while left:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
+                for future in wait(left, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    future.result()
+                    name = left.pop(future)
+                    print(f"  [{len(runs) - len(left)}/{len(runs)}] {name}", flush=True)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             for run in runs:

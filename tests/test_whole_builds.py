@@ -1,5 +1,6 @@
 """Whole builds: odd pictures, hand-ins, failures, Ctrl-C and installs."""
 
+import os
 import re
 import signal
 import subprocess
@@ -83,7 +84,8 @@ def test_failing_cell_is_named_and_the_last_report_survives(checkout, source, me
 
 
 @pytest.mark.parametrize(
-    ("stop", "moment"), [(signal.SIGINT, "starting"), (signal.SIGINT, "busy"), (signal.SIGTERM, "busy")]
+    ("stop", "moment"),
+    [(signal.SIGINT, "starting"), (signal.SIGINT, "busy"), (signal.SIGTERM, "busy"), (signal.SIGINT, "in a worker")],
 )
 def test_interrupt_leaves_no_kernel_and_no_trace(checkout, stop, moment):
     project = checkout()
@@ -100,8 +102,12 @@ def test_interrupt_leaves_no_kernel_and_no_trace(checkout, stop, moment):
         while not (kernels() if moment == "starting" else (project.root / "notebooks/busy").exists()):
             assert build.poll() is None
             time.sleep(0.05)
-        build.send_signal(stop)
-        error = build.communicate(timeout=100)[1]
+        worker = moment == "in a worker" and sys.platform == "linux"  # any thread may be handed a signal
+        os.kill(psutil.Process(build.pid).threads()[-1].id if worker else build.pid, stop)
+        try:
+            error = build.communicate(timeout=60)[1]
+        finally:
+            build.kill()
     assert (build.returncode, error) == (130, "histreport: interrupted; earlier output is untouched\n")
     assert not kernels() and [path.name for path in (project.root / "build").iterdir()] == ["report.pdf"]
 
