@@ -75,7 +75,7 @@ def test_stored_fingerprints_are_those_of_the_released_notebooks():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("folder", ["notebooks", "tests/released/v1_0/notebooks", "tests/released/v1_1/notebooks"])
+@pytest.mark.parametrize("folder", ["notebooks", *(f"tests/released/v1_{minor}/notebooks" for minor in range(3))])
 @pytest.mark.parametrize("part", ROWS)
 def test_our_function_is_known_however_its_branches_were_settled(folder, part):
     (path,) = (ROOT / folder).glob(f"{part}_*.ipynb")

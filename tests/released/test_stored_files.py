@@ -20,9 +20,10 @@ def checksums(project):
     return {name: hashlib.sha256(project.result(name).tobytes()).hexdigest()[:16] for name in names}
 
 
-def test_todays_notebooks_make_the_released_pixels_even_with_a_stored_helpers(checkout):
+@pytest.mark.parametrize("release", ["v1_1", "v1_2"])
+def test_todays_notebooks_make_the_released_pixels_even_with_a_stored_helpers(checkout, release):
     project = checkout("1-6")
-    shutil.copy(HERE / "v1_1/helpers.py", project.root)
+    shutil.copy(HERE / release / "helpers.py", project.root)
     assert project.histreport("build", "--only=html").stderr == ""
     assert checksums(project) == PIXELS
     assert project.total(".") == 100
@@ -41,9 +42,10 @@ def test_notebooks_and_build_folder_of_1_0(checkout):
     assert "Figure26." in pdf_text(project.root / "build/report.pdf")
 
 
-def test_notebooks_and_helpers_of_1_1(checkout):
+@pytest.mark.parametrize("release", ["v1_1", "v1_2"])
+def test_stored_notebooks_and_helpers(checkout, release):
     project = checkout()
-    shutil.copytree(HERE / "v1_1", project.root, dirs_exist_ok=True)
+    shutil.copytree(HERE / release, project.root, dirs_exist_ok=True)
     assert project.histreport("build").stderr == ""
     assert checksums(project) == PIXELS
     assert project.total(".") == 100
@@ -51,5 +53,20 @@ def test_notebooks_and_helpers_of_1_1(checkout):
     assert project.total("build/handin.zip", "--assignment=ntust") == 45
 
 
-def test_hand_in_of_1_1(checkout):
-    assert checkout().total(HERE / "v1_1/handin.zip", "--assignment=ntu") == 45
+@pytest.mark.parametrize("release", ["v1_1", "v1_2"])
+def test_stored_hand_in(checkout, release):
+    assert checkout().total(HERE / release / "handin.zip", "--assignment=ntu") == 45
+
+
+def test_filled_in_handout_of_1_2(checkout):
+    """It sets all eight tasks. It is stored without its copy of the package, so that it runs on today's."""
+    handout = HERE / "v1_2/filled_in_handout.zip"
+    project = checkout()
+    assert project.total(handout) == 100
+    shutil.rmtree(project.root / "tests")
+    shutil.unpack_archive(handout, project.root)
+    marked = project.python("-m", "pytest", "--grade=build/grade")
+    assert marked.returncode == 0, marked.stdout
+    assert "unanswered" not in project.histreport("handin").stderr
+    assert "Myownwords." in pdf_text(project.root / "build/report.pdf")
+    assert project.total("build/handin.zip") == 100
