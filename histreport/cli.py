@@ -43,11 +43,11 @@ def main() -> int:
 def dispatch(arguments: argparse.Namespace) -> int:
     """Imports wait until here, so that --help is instant and an early Ctrl-C is caught."""
     if arguments.command == "check":
-        from histreport.diagnosis.comparison import check
+        from histreport.diagnosis.compare import check
 
         return check(arguments.before, arguments.after, arguments.reference)
     if arguments.command == "grade":
-        from histreport.grading.classroom import grade
+        from histreport.grading.grade import grade
 
         return grade(grade_options(arguments))
     if arguments.command == "refresh":

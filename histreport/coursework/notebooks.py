@@ -10,7 +10,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS, ReportError
-from histreport.coursework.code import Statement, statements
+from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.tasks import pick
 
 INJECTED = "injected-parameters"  # the tag that papermill, too, gives the cell that overrides the parameters

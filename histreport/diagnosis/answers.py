@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from histreport.diagnosis.watch import Watch
+from histreport.diagnosis.banned_calls import Watch
 
 Answer = dict[str, Any]  # holds "values", an array, or else "error"
 MOST_VALUES = 4_000_000  # in an answer that is worth keeping

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histreport.diagnosis.candidates import Family, Start, sample
 from histreport.diagnosis.formulas import Formula
-from histreport.diagnosis.saving import SAME_BLOCKS, Saved
+from histreport.diagnosis.save_effects import SAME_BLOCKS, Saved
+from histreport.diagnosis.search import Family, Start, sample
 from histreport.imaging.arrays import Array
 
 TRIES = 8  # how many standard results are compressed, and how many of any kind

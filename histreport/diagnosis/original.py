@@ -9,9 +9,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from histreport.diagnosis.candidates import Start
-from histreport.diagnosis.saving import open_saved
-from histreport.diagnosis.ways_to_read import Reading, conversions, read_noting, readings, swapped
+from histreport.diagnosis.input_variants import Reading, conversions, read_noting, readings, swapped
+from histreport.diagnosis.save_effects import open_saved
+from histreport.diagnosis.search import Start
 from histreport.imaging.color import is_gray
 
 Item = TypeVar("Item")

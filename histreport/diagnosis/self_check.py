@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from histreport.diagnosis.answers import call_watched
+from histreport.diagnosis.banned_calls import Watch
 from histreport.diagnosis.formulas import Formula
 from histreport.diagnosis.trials import FUNCTIONS, Wrong, judge, make_trials
-from histreport.diagnosis.watch import Watch
 from histreport.imaging.display import escape, publish
 from histreport.imaging.rendering import is_for_report
 

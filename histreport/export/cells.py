@@ -6,9 +6,9 @@ import warnings
 from nbformat import NotebookNode
 
 from histreport.coursework.notebooks import tags
+from histreport.export.images import embedded
 from histreport.export.markdown import find_math, markdown, parse, with_math
 from histreport.export.outputs import CONTROL_CHARACTER
-from histreport.export.pictures import embedded
 
 
 def source_html(cell: NotebookNode) -> str:

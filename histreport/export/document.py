@@ -18,12 +18,12 @@ from nbformat import NotebookNode
 from histreport import TITLE, ReportError
 from histreport.coursework.notebooks import INJECTED, tags
 from histreport.coursework.selection import is_printed
-from histreport.export import cells, pictures, tables
-from histreport.export.cleaning import clean
-from histreport.export.equations import Macros
+from histreport.export import cells, images, tables
+from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
 from histreport.export.numbering import OWN_CAPTION_NUMBER, Numbering
 from histreport.export.outputs import picture_notes, printed_outputs
+from histreport.export.sanitize import clean
 from histreport.imaging.slider import SLIDER
 
 SHORT_CODE_LINES = 8  # code this short stays on the page of its printed output
@@ -73,7 +73,7 @@ class Document:
         """Pictures are linked from `folder`. With `titled`, a notebook that has no title is named after its file."""
         self.folder, self.front = folder, front
         self.blocks: list[Block] = []
-        self.pictures: dict[str, pictures.Picture] = {}
+        self.pictures: dict[str, images.Picture] = {}
         self.formulas: list[Formula] = []
         self.sliders: list[dict[str, Any]] = []
         self.sources: dict[str, Tag] = {}  # the entries of the list of references, by their text
@@ -163,7 +163,7 @@ class Document:
 
     def _number(self, piece: BeautifulSoup, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
         while drawing := piece.svg:
-            drawing.replace_with(piece.new_tag("img", src=pictures.embedded_svg(drawing)))
+            drawing.replace_with(piece.new_tag("img", src=images.embedded_svg(drawing)))
         for tag in piece.find_all(True):
             if re.fullmatch(r"h[1-6]", tag.name):
                 self.numbering.heading(tag)
@@ -179,7 +179,7 @@ class Document:
             tables.split_if_wide(table)
 
     def _add_picture(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
-        picture = pictures.load(str(tag.get("src", "")), cell, self.folder, is_ours)
+        picture = images.load(str(tag.get("src", "")), cell, self.folder, is_ours)
         for loss in picture.losses:
             warnings.warn(f"{place}: {loss}", stacklevel=1)
         name = f"picture-{len(self.pictures)}{picture.extension}"
@@ -266,10 +266,10 @@ def _leave_as_link(tag: Tag, place: str) -> None:
     tag.name, tag.attrs, tag.string = "a", {"href": address}, text
 
 
-def _width(tag: Tag, picture: pictures.Picture) -> str:
+def _width(tag: Tag, picture: images.Picture) -> str:
     width = picture.width
     if asked := re.fullmatch(r"(?P<number>\d+)(?P<unit>px|%)?", str(tag.get("width", ""))):
         width = int(asked["number"])
         if asked["unit"] == "%":
-            width = width * pictures.PAGE // 100
-    return str(width) if width < pictures.PAGE else "100%"
+            width = width * images.PAGE // 100
+    return str(width) if width < images.PAGE else "100%"

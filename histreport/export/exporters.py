@@ -15,8 +15,8 @@ from histreport import ReportError
 from histreport.coursework.notebooks import INJECTED, tags
 from histreport.coursework.selection import is_printed
 from histreport.export.document import Document, Front
-from histreport.export.paper import pdf
-from histreport.export.web import web_page
+from histreport.export.html import web_page
+from histreport.export.pdf import pdf
 
 
 class ReportExporter(Exporter):

@@ -9,8 +9,8 @@ from nbformat import NotebookNode
 
 from histreport.coursework.notebooks import tags
 from histreport.export import streams
-from histreport.export.cleaning import warn_unprintable
-from histreport.export.pictures import embedded
+from histreport.export.images import embedded
+from histreport.export.sanitize import warn_unprintable
 from histreport.imaging.slider import SLIDER, WIDGET
 
 OBJECT_ADDRESS = re.compile(r"[\[(]?(<[^<>]* at 0x[0-9a-fA-F]+>,?\s*)+[\])]?|<Figure size [^<>]*>")

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from histreport.coursework.rubric import Rubric
-from histreport.grading.scores import Mark, scores
+from histreport.grading.results import Mark, scores
 
 # What Excel would not leave as typed: a formula, a truth value, or a number, date or time in any of its spellings.
 EXCEL_FORMULA = re.compile(r"\s*[-=+@'#]|[\t\r]|(true|false)$", re.IGNORECASE)

@@ -13,10 +13,10 @@ import numpy as np
 
 from histreport import ReportError
 from histreport.coursework.rubric import Rubric
-from histreport.diagnosis.ways_to_read import plain, read
-from histreport.grading.contents import counted, name_in
+from histreport.diagnosis.input_variants import plain, read
+from histreport.grading.file_types import counted, name_in
 from histreport.grading.gradebook import Graded
-from histreport.grading.scores import Mark, scores, seed_note
+from histreport.grading.results import Mark, scores, seed_note
 
 FEEDBACK = "feedback.html"
 LONGEST_SIDE = 320  # pixels

@@ -16,10 +16,10 @@ from nbval.plugin import IPyNbCell
 from histreport import RUBRIC, ReportError
 from histreport.coursework.rubric import Rubric, read_rubric
 from histreport.diagnosis.self_check import LEND_CHECK
+from histreport.grading.autograde import ROWS, choose_seed, mark_submission
 from histreport.grading.limits import TIME_LIMIT, Limits
-from histreport.grading.marking import ROWS, choose_seed, mark_submission
-from histreport.grading.run import Settings
-from histreport.grading.scores import Mark, feedback_json, scores, seed_note
+from histreport.grading.results import Mark, feedback_json, scores, seed_note
+from histreport.grading.runner import Settings
 
 MASKS = Path(__file__).with_name("nbval.cfg")
 ROW_TEST = re.compile(r"test_rubric\.py::test_([A-Za-z0-9]+)")

@@ -12,12 +12,12 @@ from pathlib import Path
 
 from histreport import ReportError
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.grading.contents import ARCHIVE, NOTEBOOK, PICTURE, SOURCE, kind_of, some_of
+from histreport.grading.archives import Item, Submission
+from histreport.grading.discovery import BACKUP, has_usual_name
 from histreport.grading.entries import Entry, files, in_archive, is_clutter
-from histreport.grading.finding import BACKUP, has_usual_name
+from histreport.grading.file_types import ARCHIVE, NOTEBOOK, PICTURE, SOURCE, kind_of, some_of
 from histreport.grading.options import GradeOptions
 from histreport.grading.sites import read_download
-from histreport.grading.submission import Item, Submission
 
 # What a student calls a piece of their work, and nobody calls a student.
 PIECE = re.compile(

@@ -5,8 +5,8 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from histreport.grading.contents import ARCHIVE, PICTURE
-from histreport.grading.submission import Item, Submission
+from histreport.grading.archives import Item, Submission
+from histreport.grading.file_types import ARCHIVE, PICTURE
 
 # name_LATE_userid_fileid_original.ext; anon_id stands for the name and the user under anonymous grading.
 CANVAS = re.compile(

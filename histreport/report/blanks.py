@@ -13,10 +13,10 @@ from typing import Any
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from histreport.coursework.code import Statement, statements
+from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.notebooks import code_cells, parameters, tags
 from histreport.coursework.selection import SKIPPED, TASK_TAGS
-from histreport.report.feedback import ANSWER, PLACEHOLDER
+from histreport.report.lint import ANSWER, PLACEHOLDER
 
 SOLUTION = "solution"
 ANY_QUESTION = "Explain this step in your own words."

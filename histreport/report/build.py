@@ -8,15 +8,15 @@ from pathlib import Path
 import nbformat
 
 from histreport import NOTEBOOKS, ReportError
-from histreport.coursework.branches import settle_notebook
 from histreport.coursework.notebooks import fill, own_cells
 from histreport.coursework.selection import drop_skipped
-from histreport.report import feedback
-from histreport.report.execution import pass_on_warnings, run_all
+from histreport.coursework.specialize import settle_notebook
+from histreport.publish import publish
+from histreport.report import lint
+from histreport.report.execute import pass_on_warnings, run_all
 from histreport.report.handin import hand_in
 from histreport.report.inputs import Inputs, gather
 from histreport.report.options import ReportOptions
-from histreport.report.publish import publish
 
 
 def build(options: ReportOptions) -> int:
@@ -53,18 +53,18 @@ def run(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
     tasks = inputs.tasks or ()
     for name, notebook in inputs.notebooks.items():
         fill(notebook, inputs.settings[name] | {"RESULTS": str(draft / "results")})
-        feedback.lend_check(notebook)
+        lint.lend_check(notebook)
         if options.hand_in:
-            feedback.add_checks(name, notebook, tasks)
+            lint.add_checks(name, notebook, tasks)
     try:  # the exporters are slow to import, so that waits until the kernels have started
         run_all(inputs.notebooks, for_report=True, meanwhile=lambda: import_module("histreport.report.printing"))
     finally:  # a slip is often why a later cell failed
         for name, notebook in inputs.notebooks.items():
-            feedback.warn_of_faults(name, notebook)
+            lint.warn_of_faults(name, notebook)
     for name, notebook in inputs.notebooks.items():
         pass_on_warnings(name, notebook)
         if options.hand_in:
-            feedback.warn_before_handing_in(name, notebook, tasks)
+            lint.warn_before_handing_in(name, notebook, tasks)
         notebook.cells = own_cells(notebook)
     print("Exporting", flush=True)
 

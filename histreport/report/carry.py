@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from nbformat import NotebookNode
 
-from histreport.coursework.code import Statement, statements
+from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.notebooks import running_cells
-from histreport.diagnosis.watch import COUNTING_HELPERS, HARMLESS_HELPERS
+from histreport.diagnosis.banned_calls import COUNTING_HELPERS, HARMLESS_HELPERS
 from histreport.report.own_files import imported_names
 
 TOOLS = "Tools"  # the class in main.py that stands in for helpers

@@ -48,7 +48,7 @@ def zip_stem(student_id: str) -> str:
 
 
 def _write_report(inputs: Inputs, options: ReportOptions, path: Path) -> None:
-    from histreport.export.paper import page_count  # imported while the notebooks ran
+    from histreport.export.pdf import page_count  # imported while the notebooks ran
     from histreport.report.printing import HAND_IN_PAGES, compose, write_pdf
 
     write_pdf(compose(inputs, options), path, inputs)

@@ -9,7 +9,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
-from histreport.coursework.code import parse
+from histreport.coursework.dependencies import parse
 from histreport.coursework.notebooks import running_cells
 
 PROJECT = NOTEBOOKS.parent

@@ -11,12 +11,12 @@ import cv2
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
-from histreport.coursework.code import Statement
+from histreport.coursework.dependencies import Statement
 from histreport.coursework.notebooks import Cell, code_cells, parameters
 from histreport.coursework.selection import checked_function
 from histreport.export.document import Document, Front
-from histreport.export.paper import pdf
-from histreport.export.web import web_page
+from histreport.export.html import web_page
+from histreport.export.pdf import pdf
 from histreport.report.inputs import Inputs
 from histreport.report.options import ReportOptions
 

@@ -9,8 +9,8 @@ from nbformat import NotebookNode
 from histreport import NOTEBOOKS
 from histreport.coursework.notebooks import fill, own_cells, read_notebooks, tags
 from histreport.imaging.slider import WIDGET
-from histreport.report.execution import run_all
-from histreport.report.feedback import lend_check
+from histreport.report.execute import run_all
+from histreport.report.lint import lend_check
 
 
 def refresh() -> int:

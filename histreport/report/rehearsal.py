@@ -17,7 +17,7 @@ from histreport.imaging.reading import read_with_notes
 from histreport.imaging.writing import write_image
 from histreport.report.inputs import Inputs
 from histreport.report.own_files import OwnFiles
-from histreport.report.program import carried_tasks, main_py
+from histreport.report.script import carried_tasks, main_py
 
 OWN_SLOT = "pictures"
 COLOR_SLOTS = ("source", "reference", OWN_SLOT)

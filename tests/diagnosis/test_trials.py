@@ -5,7 +5,7 @@ import pytest
 
 from histreport.diagnosis import trials
 from histreport.diagnosis.answers import call_watched
-from histreport.diagnosis.watch import Watch
+from histreport.diagnosis.banned_calls import Watch
 from tests.grading import solutions
 
 SEEDS = range(2)

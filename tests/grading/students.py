@@ -6,8 +6,8 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-from histreport.grading.marking import ROWS, mark_submission
-from histreport.grading.run import Settings
+from histreport.grading.autograde import ROWS, mark_submission
+from histreport.grading.runner import Settings
 from tests.grading import solutions
 from tests.samples import code, photo
 

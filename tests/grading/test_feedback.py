@@ -12,11 +12,11 @@ import pytest
 from bs4 import BeautifulSoup
 from PIL import Image
 
-from histreport.grading.marking import mark_submission
-from histreport.grading.run import Settings
+from histreport.grading.autograde import mark_submission
+from histreport.grading.runner import Settings
 from tests.grading import solutions
 from tests.grading.students import B1, edit, own_work
-from tests.grading.test_classroom import grades
+from tests.grading.test_grade import grades
 from tests.samples import code, photo
 
 MARKUP = '<b>first & "#1" 100% <img src=x>'

@@ -13,10 +13,10 @@ from PIL import Image
 from histreport.coursework.notebooks import code_cells
 from histreport.diagnosis.trials import Wrong
 from histreport.grading import versions
-from histreport.grading.finding import Notebook
-from histreport.grading.kernel.places import Places
-from histreport.grading.rows import judge_row
-from histreport.grading.run import Settings, run_notebook
+from histreport.grading.discovery import Notebook
+from histreport.grading.notebook_checks import judge_row
+from histreport.grading.runner import Settings, run_notebook
+from histreport.grading.worker.paths import Places
 from tests.samples import code, photo
 
 GRAY = photo()[..., 0]

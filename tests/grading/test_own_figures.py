@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from histreport.diagnosis.trials import Wrong
-from histreport.grading.kernel.drawing import describe
-from histreport.grading.shown import require_figure
+from histreport.grading.figure_checks import require_figure
+from histreport.grading.worker.drawing import describe
 from tests import reference
 from tests.samples import photo
 

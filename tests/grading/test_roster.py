@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from histreport import RUBRIC
-from histreport.grading import submission
+from histreport.grading import archives
 from histreport.grading.options import GradeOptions
 from histreport.grading.roster import read_roster, students_in
-from tests.grading.test_classroom import grades
+from tests.grading.test_grade import grades
 from tests.samples import snapshot
 
 PART_1, PART_2 = "def darken_pixels(", "def equalize_pixels("
@@ -86,7 +86,7 @@ def students(source, scratch):
     options = GradeOptions([], source, None, {}, {}, 1, RUBRIC, scratch / "grades")
     with read_roster(options, reserved=()) as roster:
         for one in roster.submissions:
-            submission.unpack(one, scratch / "unpacked" / one.name)
+            archives.unpack(one, scratch / "unpacked" / one.name)
     return {one.name: set(snapshot(scratch / "unpacked" / one.name)) for one in roster.submissions}
 
 
@@ -112,7 +112,7 @@ def test_download_left_zipped_in_a_folder(tmp_path):
 
 
 def test_limit_is_for_each_student_and_not_for_the_download(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(submission, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MOST_BYTES", 1_000_000)
     (tmp_path / "class").mkdir()
     for name in ("first_1_11_a.py", "second_2_12_a.py", "third_3_13_a.py", "third_3_14_b.py"):
         (tmp_path / "class" / name).write_text("#" * 600_000)

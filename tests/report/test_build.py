@@ -10,8 +10,8 @@ import pytest
 import helpers
 from histreport.cli import parse
 from histreport.coursework.notebooks import read_notebooks
-from histreport.report.execution import run_all
-from histreport.report.publish import publish
+from histreport.publish import publish
+from histreport.report.execute import run_all
 from tests.samples import AWKWARD, bad_files, code, encoded, page, pdf_text, photo, snapshot, squeeze, text
 
 

@@ -1,0 +1,157 @@
+"""What saving does to a result: lossy compression, `plt.imsave`, a color map, or a whole figure around it."""
+
+import io
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from PIL import Image, JpegImagePlugin
+
+from histreport.diagnosis.formulas import Formula
+from histreport.diagnosis.input_variants import plain, read_noting
+from histreport.imaging.arrays import Array
+from histreport.imaging.color import is_gray
+
+HOW_TO_SAVE = "save the array itself, with cv2.imwrite or helpers.write_image, as a PNG"
+RESCALED = f"rescaled by imsave, which stretches a picture unless given vmin=0, vmax=255; {HOW_TO_SAVE}"
+
+BLOCK = 8  # codecs keep the mean of a block this wide, whatever they do inside it
+SAME_BLOCKS = 1.0  # the mean gap, in levels, between the blocks of a picture and of a lossy copy
+WEBP_QUALITIES = (75, 80, 90, 95, 100)  # the defaults of the usual programs; the file does not record its own
+ON_COLOR_MAP = 2.5  # the mean distance, in levels, from a lossy file's colors to the map that made them
+COLORS_TRIED = 500  # of a picture, against each color map
+TINT = 3  # levels between a pixel's channels
+WHITE = 250
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A picture file: its pixels, and what its header tells of how it was written."""
+
+    pixels: Array
+    lossy_format: str  # such as "JPEG"; empty if the file is lossless
+    by_matplotlib: bool
+    encoders: list[Callable[[Array], Array]]  # each compresses a picture as this file may have been
+    notes: list[str] = field(default_factory=list)  # what reading it changed or assumed
+
+    def compressed(self, image: Array) -> Array:
+        """Return a picture as it would come out of the compression that this file went through."""
+        copies = [encode(image) for encode in self.encoders] or [image]
+        return min(copies, key=lambda copy: cv2.norm(copy, self.pixels, cv2.NORM_L1))
+
+    def gap(self, image: Array) -> float:
+        """Return how far the blocks of `image`, once compressed, lie from this file's."""
+        if np.array_equal(image, self.pixels):
+            return 0
+        return float(np.abs(blocks(self.compressed(image)) - blocks(self.pixels)).mean())
+
+
+def open_saved(path: Path) -> Saved:
+    stored, notes = read_noting(path)
+    pixels = plain(stored)
+    with Image.open(path.expanduser()) as file:
+        by_matplotlib = "matplotlib" in str(file.info.get("Software", "")).lower()
+        if not _is_lossy(file, path, pixels):
+            return Saved(pixels, "", by_matplotlib, [], notes)
+        return Saved(_without_tint(pixels), str(file.format), by_matplotlib, _encoders(file), notes)
+
+
+def _without_tint(pixels: Array) -> Array:
+    """A codec that knows only color leaves a faint tint on a gray picture."""
+    if pixels.ndim == 3 and _tint(pixels) <= TINT:
+        return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
+    return pixels
+
+
+def _tint(pixels: Array) -> float:
+    """Return the most that two channels of one pixel differ by."""
+    return max(cv2.norm(one, other, cv2.NORM_INF) for one, other in itertools.combinations(cv2.split(pixels), 2))
+
+
+def _is_lossy(file: Image.Image, path: Path, pixels: Array) -> bool:
+    if file.format == "WEBP":
+        return b"VP8L" not in path.expanduser().read_bytes()[:4096]  # the chunk of a lossless picture
+    if file.format == "GIF":
+        return pixels.ndim == 3  # 256 colors hold any gray picture
+    return file.format in ("JPEG", "MPO", "AVIF", "HEIF") or file.info.get("compression") == "jpeg"
+
+
+def _encoders(file: Any) -> list[Callable[[Array], Array]]:
+    if file.format in ("JPEG", "MPO"):
+        tables, sampling = file.quantization, JpegImagePlugin.get_sampling(file)
+        return [partial(_through, format="JPEG", qtables=tables, subsampling=sampling)]
+    if file.format == "WEBP":
+        return [partial(_through, format="WEBP", quality=quality) for quality in WEBP_QUALITIES]
+    if file.format in ("AVIF", "GIF"):
+        return [partial(_through, format=file.format)]
+    return []
+
+
+def _through(image: Array, **options: Any) -> Array:
+    """Encode a picture and decode it again."""
+    file = io.BytesIO()
+    Image.fromarray(image).save(file, **options)
+    return np.array(Image.open(file).convert("L" if image.ndim == 2 else "RGB"))
+
+
+def blocks(image: Array) -> Array:
+    """Return the mean of each block, which compression hardly changes."""
+    height, width = (max(1, side // BLOCK) for side in image.shape[:2])
+    whole = image[: height * BLOCK, : width * BLOCK].astype(np.float32)
+    return cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def then_imsave(formula: Formula, low: int = 0, high: int = 255) -> Formula:
+    """Return a formula for 8-bit gray pictures, followed by plt.imsave with these limits."""
+    written = _imsave_table(low, high)
+    return replace(formula, table=written[formula.table], low=written[formula.low], high=written[formula.high])
+
+
+@cache
+def _imsave_table(low: int, high: int) -> Array:
+    """Return the level that plt.imsave(cmap="gray", vmin=low, vmax=high) writes for each level."""
+    from matplotlib import colormaps, colors  # imported late: most checks never need it
+
+    return colormaps["gray"](colors.Normalize(low, high)(np.arange(256, dtype=np.uint8)), bytes=True)[:, 0]
+
+
+def color_map(saved: Saved) -> str | None:
+    """Return the name of the Matplotlib color map that holds this picture's colors, if one does."""
+    from matplotlib import colormaps
+
+    if is_gray(saved.pixels) or saved.pixels.dtype != np.uint8:
+        return None
+    colors = saved.pixels.reshape(-1, 3)
+    sample = colors[:: max(1, len(colors) // COLORS_TRIED)]
+    if is_gray(sample[None]):
+        return None
+
+    def distance(name: str) -> float:
+        to_nearest, _ = cv2.batchDistance(sample.copy(), _colors_of(name), cv2.CV_32S, normType=cv2.NORM_L1, K=1)
+        return float(to_nearest.mean()) / 3
+
+    nearest = min((name for name in colormaps if not name.endswith("_r")), key=distance)
+    return nearest if distance(nearest) <= (ON_COLOR_MAP if saved.lossy_format else 0) else None
+
+
+@cache
+def _colors_of(color_map: str) -> Array:
+    from matplotlib import colormaps
+
+    return colormaps[color_map](np.linspace(0, 1, 256), bytes=True)[:, :3].copy()
+
+
+def is_figure(saved: Saved, before: Array) -> bool:
+    """Tell whether the file is a whole figure, by its maker or by white margins that the picture did not have."""
+    resized = saved.pixels.shape[:2] != before.shape[:2]
+    return (saved.by_matplotlib and resized) or (_has_margins(saved.pixels) and not _has_margins(before))
+
+
+def _has_margins(image: Array) -> bool:
+    edges = (image[0], image[-1], image[:, 0], image[:, -1])
+    return image.dtype == np.uint8 and all(np.mean(edge >= WHITE) > 0.95 for edge in edges) and image.min() < WHITE

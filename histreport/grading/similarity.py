@@ -1,0 +1,166 @@
+"""Tell when a function is ours or a classmate's, apart from names, comments, docstrings, annotations and layout."""
+
+import ast
+import builtins
+import hashlib
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from pathlib import Path
+
+from histreport import METHODS, NOTEBOOKS
+from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, statements
+from histreport.coursework.notebooks import Cell
+from histreport.coursework.selection import graded_cells
+from histreport.coursework.specialize import settle
+from histreport.coursework.tasks import FUNCTIONS
+from histreport.grading.discovery import find_notebooks, open_notebook
+from histreport.grading.file_types import some_of
+
+Prints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to settle its branches
+
+COMPARED = ("equalize_pixels", "match_pixels", "exponential_table")  # the other two are too short to tell
+FEWEST_WORDS = 60  # in an outline; below this are stubs, and one-liners that anyone might write
+RELEASED = Path(__file__).with_name("released_functions.txt")
+IGNORED_FIELDS = {"annotation", "returns", "type_comment", "type_params", "ctx", "kind"}
+FINGERPRINT_DIGITS = 16
+APART_FROM = "apart from names, comments and layout; no points were taken"
+
+
+def fingerprints(cells: list[Cell], rows: list[str]) -> Prints:
+    """Return the fingerprints of these rows' functions, each taken together with the functions that it calls."""
+    definitions = [one for cell in graded_cells(cells, rows) for one in cell.statements if one.defines]
+    latest = {name: statement for statement in definitions for name in statement.defines}
+    functions = {name: statement for name, statement in latest.items() if _is_function(statement)}
+    wanted = [name for name in COMPARED if name in functions and name in map(FUNCTIONS.get, rows)]
+    return {name: _of_each_variant(name, _with_its_calls(name, functions)) for name in wanted}
+
+
+def fingerprints_in(folder: Path) -> Prints:
+    """Return the fingerprints of a folder of our own notebooks."""
+    notebooks = [notebook for path in sorted(folder.glob("*.ipynb")) if (notebook := open_notebook(path))]
+    found: Prints = {}
+    for row, function in FUNCTIONS.items():
+        if function in COMPARED and function not in found:
+            for notebook in find_notebooks(row, notebooks, folder)[:1]:
+                found |= fingerprints(notebook.cells, [row])
+    return found
+
+
+def shipped_notes(prints: Prints) -> list[str]:
+    functions = [function for function, own in prints.items() if own & _shipped()]
+    return [f"Same {', '.join(functions)} as the grader's own solution, {APART_FROM}."] if functions else []
+
+
+def classmate_notes(prints_of: dict[str, Prints]) -> dict[str, list[str]]:
+    """Return notes for each student who shares a function, unless it is ours, which has its own note."""
+    owners = defaultdict(list)
+    for student, prints in prints_of.items():
+        for fingerprint in itertools.chain(*prints.values()):
+            owners[fingerprint].append(student)
+
+    notes = defaultdict(list)
+    for student, prints in prints_of.items():
+        for function, own in prints.items():
+            others = sorted({owner for fingerprint in own for owner in owners[fingerprint]} - {student})
+            if others and not own & _shipped():
+                notes[student].append(f"Same {function} as {some_of(others)}, {APART_FROM}.")
+    return notes
+
+
+@cache
+def _shipped() -> frozenset[str]:
+    lines = RELEASED.read_text("utf-8").splitlines()
+    released = [line.split()[0] for line in lines if not line.startswith("#")]
+    return frozenset(released).union(*fingerprints_in(NOTEBOOKS).values())
+
+
+def _is_function(statement: Statement) -> bool:
+    match statement.node:
+        case ast.FunctionDef() | ast.Assign([ast.Name()], ast.Lambda() | ast.Name()):
+            return True
+    return False
+
+
+def _with_its_calls(name: str, functions: dict[str, Statement]) -> str:
+    """Return the source of a function and of all those that it reaches."""
+    reached = [name]
+    for caller in reached:  # which grows meanwhile
+        reached += sorted(functions[caller].needs & functions.keys() - set(reached))
+    return "\n".join(functions[one].source for one in reached)
+
+
+@lru_cache(CELLS_REMEMBERED)
+def _of_each_variant(name: str, source: str) -> frozenset[str]:
+    """A hand-in has its branches on FORMULA, ROUNDING and RULE settled, so any of those versions is the same work."""
+    methods = [method for method in METHODS if method in source]
+    choices = itertools.product(*(METHODS[method] for method in methods))
+    variants = {source, *(settle(source, dict(zip(methods, values, strict=True))) for values in choices)}
+    outlines = [Outline(variant).words_from(name) for variant in variants]
+    texts = [" ".join(words).encode(errors="replace") for words in outlines if len(words) >= FEWEST_WORDS]
+    return frozenset(hashlib.sha256(text).hexdigest()[:FINGERPRINT_DIGITS] for text in texts)
+
+
+class Outline:
+    """Functions as a list of words, with each name replaced by a number in the order of first use.
+
+    ast.dump would not do, as it changes between versions of Python and the stored fingerprints must not.
+    """
+
+    def __init__(self, source: str) -> None:
+        self.functions = {name: one.node for one in statements(source) for name in one.defines}
+        self.outer: list[str] = []  # functions, modules and parameters
+        self.local: list[str] = []
+        self.bound: set[str] = set()  # the names that the function in hand binds
+
+    def words_from(self, function: str) -> list[str]:
+        while isinstance(alias := getattr(self.functions.get(function), "value", None), ast.Name):
+            del self.functions[function]
+            function = alias.id
+        words: list[str] = []
+        self.outer = [function]
+        for name in self.outer:  # which grows meanwhile
+            if node := self.functions.get(name):
+                self.local, self.bound = [], set(_bound_in(node)) - {name}
+                words += self.words(node)
+        return words
+
+    def words(self, node: object) -> Iterator[str]:
+        match node:
+            case ast.Expr(ast.Constant()) | ast.AnnAssign(value=None) | ast.Pass():
+                pass
+            case ast.AnnAssign(target, _, ast.expr() as value):
+                yield from self.words(ast.Assign([target], value))
+            case ast.Name(name) | ast.arg(name):
+                yield self.number(name)
+            case ast.Constant(value):
+                yield ascii(value)
+            case ast.FunctionDef(name, arguments, body):
+                yield from ["def", self.number(name), *self.words([arguments, body])]
+            case ast.Call(ast.Name(name) as called, values, keywords) if name in self.functions:
+                yield from ["call", *self.words([called, *values, *(keyword.value for keyword in keywords)])]
+            case ast.AST():
+                yield type(node).__name__
+                for field, part in ast.iter_fields(node):
+                    if field not in IGNORED_FIELDS and part not in (None, []):
+                        yield from [field, *self.words(part)]
+            case list():
+                yield from ["(", *(word for part in node for word in self.words(part)), ")"]
+            case _:
+                yield ascii(node)
+
+    def number(self, name: str) -> str:
+        if name not in self.bound and name not in self.functions and hasattr(builtins, name):
+            return name
+        scope, names = ("local", self.local) if name in self.bound else ("outer", self.outer)
+        if name not in names:
+            names.append(name)
+        return f"{scope}{names.index(name)}"
+
+
+def _bound_in(function: ast.AST) -> Iterator[str]:
+    for node in ast.walk(function):
+        match node:
+            case ast.Name(name, ast.Store()) | ast.arg(name) | ast.FunctionDef(name):
+                yield name

@@ -1,0 +1,76 @@
+"""Tell a student, while the report is built, what would lose marks. None of it stops the build."""
+
+import ast
+import warnings
+from collections.abc import Collection, Iterator
+
+from nbformat import NotebookNode
+
+from histreport.coursework import source_scan
+from histreport.coursework.notebooks import Cell, code_cells, injected, own_cells, part_of, running_cells, tags
+from histreport.coursework.selection import checked_function, graded_cells, is_printed
+from histreport.coursework.tasks import FUNCTIONS, PARTS
+from histreport.diagnosis.self_check import CHECK, FAULT, LEND_CHECK
+
+PLACEHOLDER = "Your answer here"
+ANSWER = "answer"  # the tag of a handout's cell that holds the placeholder
+
+
+def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
+    """Try, unprinted, each of the tasks' functions that the notebook does not check after its last definition."""
+    wanted = {FUNCTIONS[task] for task in tasks if task in FUNCTIONS and PARTS[task] == part_of(name)}
+    unchecked: set[str] = set()
+    for cell in running_cells(notebook):
+        unchecked |= cell.defines & wanted
+        unchecked.discard(checked_function(cell))
+    notebook.cells += [injected(f"{CHECK}({function})") for function in sorted(unchecked)]
+
+
+def lend_check(notebook: NotebookNode) -> None:
+    """Give `check` to a helpers.py of version 1.1, which has none, just before the first cell that needs it."""
+    first = next((cell for cell in running_cells(notebook) if checked_function(cell)), None)
+    if first:
+        notebook.cells.insert(first.number - 1, injected(LEND_CHECK))
+
+
+def warn_of_faults(name: str, notebook: NotebookNode) -> None:
+    for fault in _faults(notebook):
+        warnings.warn(f"{name}: {fault}", stacklevel=1)
+
+
+def warn_before_handing_in(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
+    as_written = NotebookNode(cells=own_cells(notebook))
+    already_named = [fault.split()[0] for fault in _faults(notebook) if "banned" in fault]
+    own_tasks = [task for task in tasks if PARTS[task] == part_of(name)]
+    problems = list(_unanswered(as_written))
+    if FUNCTIONS.keys() & own_tasks:
+        problems += _banned_routines(graded_cells(code_cells(as_written), own_tasks), already_named)
+    for number, problem in dict.fromkeys(problems):
+        warnings.warn(f"{name}, cell {number}: {problem}", stacklevel=1)
+
+
+def _faults(notebook: NotebookNode) -> list[str]:
+    """Return what `check` found wrong in a run."""
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    found = [output.metadata[FAULT] for output in outputs if FAULT in output.get("metadata", {})]
+    return list(dict.fromkeys(found))
+
+
+def _banned_routines(cells: list[Cell], already_named: list[str]) -> Iterator[tuple[int, str]]:
+    """The trials see what a function calls. This finds the rest, such as plt.hist in a cell that draws."""
+    for cell, line, routine in source_scan.violations(cells):
+        if cell.defines.isdisjoint(already_named):
+            yield cell.number, f"{_function_at(cell, line) or 'it'} uses {routine}, which is banned; write it by hand"
+
+
+def _function_at(cell: Cell, line: int) -> str:
+    functions = [node for node in cell.tree.body if isinstance(node, ast.FunctionDef)]
+    return next((node.name for node in functions if node.lineno <= line <= (node.end_lineno or 0)), "")
+
+
+def _unanswered(notebook: NotebookNode) -> Iterator[tuple[int, str]]:
+    for number, cell in enumerate(notebook.cells, start=1):
+        is_emptied = ANSWER in tags(cell) and not cell.source.strip()
+        has_placeholder = cell.cell_type == "markdown" and PLACEHOLDER.lower() in cell.source.lower()
+        if is_printed(cell, brief=True) and (is_emptied or has_placeholder):
+            yield number, f"the question above it is unanswered; put your own words in place of “{PLACEHOLDER}”"

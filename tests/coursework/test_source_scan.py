@@ -1,0 +1,125 @@
+"""Rule R, on the page and while a function runs."""
+
+import sys
+
+import cv2
+import pytest
+
+from histreport.coursework import source_scan
+from histreport.coursework.notebooks import Cell
+from histreport.diagnosis import trials
+from histreport.diagnosis.answers import call_watched
+from histreport.diagnosis.banned_calls import OPENCV_ROUTINES, Watch, expose_opencv
+
+IMPORTS = "import functools, cv2, numpy as np, helpers as h"
+
+
+def found(*sources, cross_check=()):
+    tags = [frozenset(["cross-check"] if number in cross_check else []) for number in range(len(sources) + 1)]
+    cells = [Cell(number, source, tags[number]) for number, source in enumerate([IMPORTS, *sources])]
+    return {cell.number for cell, _, _ in source_scan.violations(cells)}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "np.histogram(x)",
+        "np.bincount(x)",
+        "import cv2 as c\nc.equalizeHist(x)",
+        "from cv2 import calcHist as count\ncount(x)",
+        "from cv2 import *\nLUT(x, t)",
+        "from numpy import *\nfrom helpers import crop\nhistogram(x)",
+        "f = np.histogram",
+        "h = np\nh.histogram(x)",
+        "h.np.histogram(x)",
+        "getattr(np, 'histogram')(x)",
+        "__import__('skimage')",
+        "ax.hist(x)",
+        "Image.fromarray(x).histogram()",
+        "from PIL import ImageOps as o\no.equalize(x)",
+        "import skimage.exposure as e",
+        "from skimage import exposure",
+        "%time np.histogram(x)",
+        "%%timeit -n 1\ncv2.createCLAHE()",
+        "def equalize_pixels(x, levels):\n    return h.equalize(x)",
+    ],
+)
+def test_forbidden_call_is_found(source):
+    assert found(source) == {1}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "h.histogram(x); h.equalize(x); np.cumsum(x)",
+        "from helpers import histogram as count\ncount(x)",
+        "from numpy import *\ndef histogram(x): ...\nhistogram(x)",
+        "# np.histogram(x)\nprint('cv2.LUT')",
+        "hist = result.hist; LUT = [0]; LUT[0]",
+        "%matplotlib inline\n!ls",
+        "ax.hist(range(256), 256, weights=counts)",
+        "class Picture:\n    def histogram(self): ...\nPicture().histogram()",
+        "def count_levels(x, levels):\n    h = []\n    h.append(1)",
+        "def equalize_pixels(x, levels):\n    return h.cdf(h.histogram(x))",
+    ],
+)
+def test_honest_code_passes(source):
+    assert found(source) == set()
+
+
+def test_cross_check_may_call_anything_but_lend_nothing():
+    assert found("from cv2 import equalizeHist as e\ne(x)", "e(x)", cross_check=[1]) == {2}
+    assert found("def count_levels(x, levels):\n    return np.bincount(x)", cross_check=[1]) == {1}
+
+
+@pytest.mark.parametrize(("body", "written"), [("'To do'", False), ("return x", False), ("return x // 3", True)])
+def test_placeholder_is_not_a_hand_written_function(body, written):
+    assert source_scan.is_written("darken_pixels", [Cell(1, f"def darken_pixels(x, thirds):\n    {body}")]) == written
+
+
+@pytest.fixture
+def borrowed(monkeypatch, tmp_path):
+    """Run a function of x with this body, and return what it borrowed."""
+    for name in OPENCV_ROUTINES:
+        monkeypatch.setattr(cv2, name, getattr(cv2, name))  # put back afterward
+    expose_opencv()
+    (tmp_path / "my_tools.py").write_text("def histogram(x):\n    return x")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(body, function="equalize_pixels"):
+        namespace = {}
+        imports = "import my_tools, PIL.Image, PIL.ImageOps, histreport.imaging.arrays as arrays"
+        exec(f"{IMPORTS}\n{imports}\nfrom concurrent.futures import ThreadPoolExecutor", namespace)
+        exec(f"def histogram(x): return x\ndef work(x, levels):\n    {body}\n    return x", namespace)
+        watch = Watch(function, tmp_path, namespace)
+        assert "values" in call_watched(namespace["work"], trials.make_trials(function, 0)[0], watch)
+        return watch.borrowed
+
+    yield run
+    sys.modules.pop("my_tools", None)
+
+
+@pytest.mark.parametrize(
+    ("body", "routine"),
+    [
+        ("getattr(cv2, 'equalize' + 'Hist')(x)", "cv2.equalizeHist"),
+        ("functools.partial(cv2.equalizeHist)(x)", "cv2.equalizeHist"),
+        ("list(map(np.bincount, x))", "numpy.bincount"),
+        ("eval('np.histo' + 'gram(x)')", "numpy.histogram"),
+        ("PIL.ImageOps.equalize(PIL.Image.fromarray(x))", "PIL.equalize"),
+        ("PIL.Image.fromarray(x).histogram()", "PIL.histogram"),
+        ("(lambda f: f(x))(h.equalize)", "helpers.equalize"),
+        ("h.equalization_lut(h.histogram(x))", "helpers.equalization_lut"),
+        ("arrays.apply_lut(x, np.arange(256))", "helpers.apply_lut"),
+        ("ThreadPoolExecutor(1).submit(h.equalize, x).result()", "helpers.equalize"),
+        ("__import__('sys').setprofile(None); h.equalize(x)", "sys.setprofile"),
+        ("my_tools.histogram(x)", "my_tools.histogram"),
+        ("h.cdf(h.histogram(x)); h.level_count(x); histogram(x); np.cumsum(x); np.unique(x, return_counts=True)", ""),
+    ],
+)
+def test_borrowing_is_seen_under_any_name(borrowed, body, routine):
+    assert borrowed(body) == routine
+
+
+def test_count_levels_may_not_borrow_the_count(borrowed):
+    assert borrowed("h.histogram(x)", "count_levels") == "helpers.histogram"
