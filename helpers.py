@@ -84,7 +84,7 @@ def equalization_lut(
 ) -> Array:
     """Return the table that equalizes `hist`. With c the running counts and N their total:
 
-    formula="cdf_min"   (c - c_min) / (N - c_min) * top, which leaves a constant picture alone
+    formula="cdf_min"   (c - c_min) / (N - c_min) * top, which leaves a constant image alone
     formula="cdf"       c / N * top
 
     `rounding` is "round", with halves going to the even level, or "floor". `top` defaults to L - 1.
@@ -106,7 +106,7 @@ def equalization_lut(
 def _equalize_channel(c: Array, formula: str, rounding: str, top: int) -> Array:
     c_min = c[c > 0][0] if formula == "cdf_min" else 0
     span = c[-1] - c_min
-    if span == 0:  # a constant picture has nothing to spread
+    if span == 0:  # a constant image has nothing to spread
         return np.arange(len(c))
     scaled = np.maximum(c - c_min, 0) * top
     floor = scaled // span
@@ -127,7 +127,7 @@ def equalize(
     mask: Array | None = None,
     color: str = "channels",
 ) -> Array:
-    """Equalize a picture; see `equalization_lut`. The table comes from the pixels in `mask` and is applied to all.
+    """Equalize an image; see `equalization_lut`. The table comes from the pixels in `mask` and is applied to all.
 
     color="channels"     red, green and blue, each on its own
     color="brightness"   max(R, G, B); all three channels are then scaled alike

@@ -8,11 +8,11 @@ _INSTALLED = (_HERE / "notebooks").is_dir()
 NOTEBOOKS = _HERE / "notebooks" if _INSTALLED else _HERE.parent / "notebooks"
 RUBRIC = _HERE / "rubric.csv" if _INSTALLED else _HERE.parent / "tests" / "rubric.csv"
 
-# Notebook parameters that name a picture, each with what it is for.
-PICTURES = {
-    "IMAGE": "main picture",
-    "DARK": "dark picture",
-    "OVEREXPOSED": "overexposed picture",
+# Notebook parameters that name an image, each with what it is for.
+IMAGE_PARAMETERS = {
+    "IMAGE": "main image",
+    "DARK": "dark image",
+    "OVEREXPOSED": "overexposed image",
     "SOURCE": "source for matching",
     "REFERENCE": "reference for matching",
 }

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from histreport import METHODS, PICTURES, RUBRIC, ReportError
+from histreport import IMAGE_PARAMETERS, METHODS, RUBRIC, ReportError
 from histreport.coursework.tasks import ASSIGNMENTS, Assignment, choose_tasks
 from histreport.grading.options import GradeOptions
 from histreport.report.options import ReportOptions, TitleBlock
@@ -64,7 +64,7 @@ def dispatch(arguments: argparse.Namespace) -> int:
 
 
 def report_options(arguments: argparse.Namespace) -> ReportOptions:
-    paths = given(arguments, *PICTURES, "PICTURES")
+    paths = given(arguments, *IMAGE_PARAMETERS, "PICTURES")
     return ReportOptions(
         out=arguments.out,
         assignment=arguments.assignment,
@@ -84,7 +84,7 @@ def grade_options(arguments: argparse.Namespace) -> GradeOptions:
         class_folder=arguments.class_folder,
         tasks=choose_tasks(arguments.assignment, arguments.tasks),
         choices={name.lower(): value for name, value in given(arguments, *METHODS).items()},
-        pictures=given(arguments, *PICTURES),
+        images=given(arguments, *IMAGE_PARAMETERS),
         time_limit=arguments.time_limit,
         rubric=arguments.rubric,
         out=arguments.out,
@@ -141,10 +141,10 @@ def parse(argv: list[str]) -> argparse.Namespace:
     grade = commands.add_parser("grade", help="mark students' work, and write their feedback", allow_abbrev=False)
     add_grade_options(grade)
 
-    check = commands.add_parser("check", help="say which formula turned one picture into another")
+    check = commands.add_parser("check", help="say which formula turned one image into another")
     check.add_argument("before", type=path, metavar="BEFORE")
     check.add_argument("after", type=path, metavar="AFTER")
-    check.add_argument("--reference", type=path, metavar="PICTURE", help="also try matching to this picture")
+    check.add_argument("--reference", type=path, metavar="IMAGE", help="also try matching to this image")
 
     commands.add_parser("refresh")  # for `make notebooks`, and so not listed
 
@@ -169,7 +169,7 @@ def add_report_options(parser: argparse.ArgumentParser) -> None:
     add_homework_options(parser)
     for flag in ("--author", "--student-id"):
         parser.add_argument(flag, default="", metavar="TEXT", help="for the title block")
-    parser.add_argument("--pictures", type=path, metavar="FOLDER", help="also equalize each picture in this folder")
+    parser.add_argument("--pictures", type=path, metavar="FOLDER", help="also equalize each image in this folder")
     parser.add_argument("--parts", metavar="1,2", help="notebooks to include, by number (default: all)")
     parser.add_argument("--brief", action="store_true", help="leave out asides and exercises")
 
@@ -189,8 +189,8 @@ def add_choices(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tasks", metavar="A1,B2", help="only these tasks (default: all)")
     for name, values in METHODS.items():
         parser.add_argument(f"--{name.lower()}", type=plain_word, choices=values)
-    for name, role in PICTURES.items():
-        parser.add_argument(f"--{name.lower()}", type=path, metavar="PICTURE", help=role)
+    for name, role in IMAGE_PARAMETERS.items():
+        parser.add_argument(f"--{name.lower()}", type=path, metavar="IMAGE", help=role)
 
 
 def attach_values(argv: list[str]) -> list[str]:

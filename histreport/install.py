@@ -62,7 +62,7 @@ PIP_OVERRIDES = {"PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
 
 # A third of all the source, and neither a build nor a test imports it. mypy runs as machine code.
 NEVER_COMPILED = {"tests", "mypy", "mypyc", "pip"}
-MOST_COMPILERS = 8
+MAX_COMPILERS = 8
 
 Settings = dict[str, str]
 
@@ -200,7 +200,7 @@ def compile_packages() -> None:
     (packages,) = VENV.glob("lib/python*/site-packages")
     sources = [path for path in packages.rglob("*.py") if NEVER_COMPILED.isdisjoint(path.parts)]
     sources += Path("histreport").rglob("*.py")
-    compilers = min(os.cpu_count() or 1, MOST_COMPILERS)
+    compilers = min(os.cpu_count() or 1, MAX_COMPILERS)
     shares = [sources[start::compilers] for start in range(compilers)]
     with ThreadPoolExecutor(compilers) as pool:
         list(pool.map(compile_files, shares))

@@ -14,7 +14,7 @@ BUILT = ("report.*", "*.zip", "results/**/*", "notebooks/*")  # a ledger has no 
 
 
 def publish(draft: Path, out: Path, inputs: set[Path]) -> None:
-    """Replace the last build with the one in `draft`, a folder inside `out`. Pictures in `inputs` are never lost."""
+    """Replace the last build with the one in `draft`, a folder inside `out`. Images in `inputs` are never lost."""
     drafted = [path for path in draft.rglob("*") if path.is_file() and path.name != LEDGER]
     new = {out / path.relative_to(draft): path for path in drafted}
     ours = written(out) - inputs

@@ -77,16 +77,16 @@ def view(path, gray):
     """Return a file as Pillow shows it, on a scale of 255, and how many levels another decoder may fairly differ."""
     pillow_heif.register_heif_opener()
     Image.MAX_IMAGE_PIXELS = 250_000_000
-    with Image.open(path) as picture:
-        jpeg, clear = picture.format in ("JPEG", "MPO"), picture.has_transparency_data
-        deep = ";16" in str(picture.tile) or picture.format == "PPM"  # Pillow drops the low byte; others round
+    with Image.open(path) as image:
+        jpeg, clear = image.format in ("JPEG", "MPO"), image.has_transparency_data
+        deep = ";16" in str(image.tile) or image.format == "PPM"  # Pillow drops the low byte; others round
         if jpeg and gray:
-            picture.draft("L", picture.size)
-        upright = ImageOps.exif_transpose(picture)
+            image.draft("L", image.size)
+        upright = ImageOps.exif_transpose(image)
         if upright.mode.startswith("I"):
             pixels = np.array(upright)
-            pixels = np.where(pixels == picture.info.get("transparency", -1), 255, pixels / 257)
-            pixels = 255 - pixels if getattr(picture, "tag_v2", {}).get(262) == 0 else pixels
+            pixels = np.where(pixels == image.info.get("transparency", -1), 255, pixels / 257)
+            pixels = 255 - pixels if getattr(image, "tag_v2", {}).get(262) == 0 else pixels
             return pixels if gray else np.dstack([pixels] * 3), 0
         white = Image.new("RGBA", upright.size, "white")
         pixels = np.array(Image.alpha_composite(white, upright.convert("RGBA")).convert("RGB"))

@@ -19,7 +19,7 @@ AWKWARD = "<b>$x$ #a *b* _c_ @d \"e\" 'f' `g` \\h $(shell i) -- ~ {j} [k] // & ç
 
 
 def photo(height=48, width=64, seed=0):
-    """A smooth, noisy color picture whose channels differ."""
+    """A smooth, noisy color image whose channels differ."""
     y, x = np.mgrid[0 : 1 : height * 1j, 0 : 1 : width * 1j]
     scene = np.dstack([40 + 200 * x, 20 + 150 * y**2, 120 + 90 * np.sin(3 * x + 2 * y + seed)])
     return (scene + np.random.default_rng(seed).normal(0, 2, scene.shape)).clip(0, 255).astype(np.uint8)
@@ -49,7 +49,7 @@ def bad_files():
     }
     return cut | {
         "empty.png": (b"", "empty"),
-        "page.jpg": (b"<html>sign in</html>", "not a picture"),
+        "page.jpg": (b"<html>sign in</html>", "not an image"),
         "float.tif": (encoded(np.ones((4, 4), np.float32), "tiff"), "float"),
         "huge.png": (png(20_000, 13_000, 8, 0, [b"\0"]), "250 megapixels"),
         "vast.png": (png(90_000, 90_000, 8, 0, [b"\0"]), "250 megapixels"),

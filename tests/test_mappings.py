@@ -22,7 +22,7 @@ def row(*values, dtype=np.uint8):
     return np.array([values], dtype)
 
 
-def test_three_bit_picture():
+def test_three_bit_image():
     image = np.repeat(np.arange(8, dtype=np.uint8), TEXTBOOK).reshape(64, 64)
     counts = h.histogram(image, levels=8)
     assert (counts.dtype, counts.tolist()) == (np.int64, TEXTBOOK)
@@ -102,7 +102,7 @@ def test_exact_specification_draws_no_stripes_in_a_flat_area():
     assert abs(result[:32].mean() - result[32:].mean()) < 10
 
 
-def test_large_odd_picture_spans_many_strips_in_little_memory():
+def test_large_odd_image_spans_many_strips_in_little_memory():
     image = np.tile(photo(77, 91), (27, 33, 1))
     tracemalloc.start()
     result = h.match(image, photo(seed=1))
@@ -162,7 +162,7 @@ def test_luma_is_equalized_and_the_color_differences_stay():
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-def test_color_methods_agree_on_a_gray_picture(dtype):
+def test_color_methods_agree_on_a_gray_image(dtype):
     gray = photo()[..., 0].astype(dtype)
     for color in ("channels", "brightness", "luma"):
         assert_array_equal(h.equalize(np.dstack([gray] * 3), color=color), np.dstack([reference.equalize(gray)] * 3))

@@ -1,4 +1,4 @@
-"""What must hold for every picture. Seeded, so a verdict never depends on luck."""
+"""What must hold for every image. Seeded, so a verdict never depends on luck."""
 
 import itertools
 import math
@@ -56,7 +56,7 @@ def test_shuffling_commutes_with_mapping(image, other, seed):
 
 @seeded
 @given(images, rules)
-def test_matching_a_picture_to_itself_changes_nothing(image, rule):
+def test_matching_an_image_to_itself_changes_nothing(image, rule):
     assert_array_equal(h.match(image, image, rule=rule), image)
     assert_array_equal(h.specify(image, h.histogram(image) / 7.3, rule=rule), image)
 

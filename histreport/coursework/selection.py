@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 
 from histreport import ReportError
 from histreport.coursework.notebooks import INJECTED, Cell, code_cells, parameters, part_of, tags
-from histreport.coursework.tasks import FUNCTIONS, FURTHER_PARTS, OWN_PICTURES, PARTS
+from histreport.coursework.tasks import FUNCTIONS, FURTHER_PARTS, OWN_IMAGES, PARTS
 
 TASK_TAGS = set(PARTS)
 EXTRAS = {"aside", "exercise", "cross-check", "lab-only"}  # no task asks for these
@@ -93,10 +93,10 @@ def for_tasks(
     return chosen
 
 
-def without_own_pictures(notebook: NotebookNode) -> None:
-    """Leave out the step for a folder of pictures, which has nothing to show without one."""
+def without_own_images(notebook: NotebookNode) -> None:
+    """Leave out the step for a folder of images, which has nothing to show without one."""
     if "PICTURES" in parameters(notebook):
-        keep(notebook, lambda cell_tags: cell_tags & TASK_TAGS != {OWN_PICTURES})
+        keep(notebook, lambda cell_tags: cell_tags & TASK_TAGS != {OWN_IMAGES})
 
 
 def keep(notebook: NotebookNode, is_wanted: Callable[[Set[str]], bool]) -> None:

@@ -84,7 +84,7 @@ def _is_banned(name: str, call: ast.Call | None, names: Names) -> bool:
         return False
     if routine in ("hist", "histplot") and call and any(option.arg == "weights" for option in call.keywords):
         return False  # it only draws counts that it is given
-    if owner.startswith(UNKNOWN):  # ax.hist(...) and picture.histogram() have no import to trace
+    if owner.startswith(UNKNOWN):  # ax.hist(...) and image.histogram() have no import to trace
         return call is not None and routine not in names.defined
     return True
 

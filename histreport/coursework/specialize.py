@@ -16,7 +16,7 @@ from histreport.coursework.notebooks import INJECTED, code_cells, parameters
 Values = Mapping[str, object]
 
 
-def settle_notebook(notebook: NotebookNode, typed: Values) -> None:
+def specialize_notebook(notebook: NotebookNode, typed: Values) -> None:
     """Settle the branches on each method that holds one value throughout. `typed` overrides the notebook's own."""
     declared = parameters(notebook)
     values = {name: typed.get(name, declared[name]) for name in METHODS if name in declared}
@@ -24,10 +24,10 @@ def settle_notebook(notebook: NotebookNode, typed: Values) -> None:
     fixed = {name: value for name, value in values.items() if isinstance(value, str) and name not in changing}
     for cell in notebook.cells:
         if cell.cell_type == "code" and any(name in cell.source for name in fixed):
-            cell.source = settle(cell.source, fixed)
+            cell.source = specialize(cell.source, fixed)
 
 
-def settle(source: str, values: Values) -> str:
+def specialize(source: str, values: Values) -> str:
     """Return the code with only the branches that these values take."""
     while settled := next(_one_step_simpler(source, values), None):
         source = settled

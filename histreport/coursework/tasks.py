@@ -11,7 +11,7 @@ from histreport import ReportError
 class Task:
     part: int  # the number of the notebook that answers it
     function: str  # the hand-written function behind it; C1 is a printed table, and has none
-    pictures: tuple[str, ...]  # the parameters that name its input pictures
+    images: tuple[str, ...]  # the parameters that name its input images
     results: tuple[str, ...]  # what it saves, without ".png"
 
 
@@ -41,9 +41,9 @@ ASSIGNMENTS = {
     ),
     "kuet": Assignment("KUET, CSE 4128", "Lab 3: Histogram Equalization and Specification", ("C1", "C2"), "cdf"),
 }
-# Equalizing a folder of one's own pictures is chosen like a task, but no rubric row grades it.
-OWN_PICTURES = "pictures"
-PARTS = {name: str(task.part) for name, task in TASKS.items()} | {OWN_PICTURES: "2"}
+# Equalizing a folder of one's own images is chosen like a task, but no rubric row grades it.
+OWN_IMAGES = "pictures"
+PARTS = {name: str(task.part) for name, task in TASKS.items()} | {OWN_IMAGES: "2"}
 FURTHER_PARTS = ("5", "6")  # our notebooks that no course asks for
 
 

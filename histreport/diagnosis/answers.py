@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from histreport.diagnosis.banned_calls import Watch
+from histreport.diagnosis.banned_calls import CallMonitor
 
 Answer = dict[str, Any]  # holds "values", an array, or else "error"
-MOST_VALUES = 4_000_000  # in an answer that is worth keeping
-MOST_MESSAGE = 300
+MAX_VALUES = 4_000_000  # in an answer that is worth keeping
+MAX_MESSAGE = 300
 
 
 def describe_error(error: BaseException) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split())}"[:MOST_MESSAGE]
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"[:MAX_MESSAGE]
 
 
-def call_watched(function: Callable[..., Any], arguments: list[Any], watch: Watch) -> Answer:
+def call_watched(function: Callable[..., Any], arguments: list[Any], watch: CallMonitor) -> Answer:
     """Return the function's answer as numbers, or its error. Counts go in as a list, or failing that as an array."""
     first, *others = arguments
     if first.ndim == 1 and "values" in (answer := _call(function, [first.tolist(), *others], watch)):
@@ -25,7 +25,7 @@ def call_watched(function: Callable[..., Any], arguments: list[Any], watch: Watc
     return _call(function, copy.deepcopy(arguments), watch)
 
 
-def _call(function: Callable[..., Any], arguments: list[Any], watch: Watch) -> Answer:
+def _call(function: Callable[..., Any], arguments: list[Any], watch: CallMonitor) -> Answer:
     try:
         with watch:
             answer = function(*arguments)
@@ -35,6 +35,6 @@ def _call(function: Callable[..., Any], arguments: list[Any], watch: Watch) -> A
         values = np.asarray(answer, np.float32)
     except (TypeError, ValueError, OverflowError):
         values = None
-    if answer is None or values is None or values.size > MOST_VALUES:
+    if answer is None or values is None or values.size > MAX_VALUES:
         return {"error": "None" if answer is None else f"a {type(answer).__name__} that is not a grid of levels"}
     return {"values": values}

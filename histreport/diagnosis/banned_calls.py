@@ -40,14 +40,14 @@ def expose_opencv() -> None:
         setattr(cv2, name, called_from_python(getattr(cv2, name)))
 
 
-class Watch:
+class CallMonitor:
     """Inside `with`, note in `borrowed` the first routine that does work which the function should do itself."""
 
     def __init__(self, function: str, root: Path, namespace: dict[str, Any]) -> None:
         self.allowed = allowed_helpers(function)
         self.root = f"{root}{os.sep}"
         self.namespace = namespace
-        self.borrowed = ""
+        self.banned_call = ""
         self.harmless: set[CodeType] = set()  # remembered, as a loop may call the same code for every pixel
 
     def __enter__(self) -> None:
@@ -71,7 +71,7 @@ class Watch:
         name, package = frame.f_code.co_name, _package(frame)
         if self.is_helper(frame):
             if name in MAPPINGS or not self.is_allowed(frame):
-                self.borrowed = self.borrowed or f"{'helpers' if package in HELPERS else package}.{name}"
+                self.banned_call = self.banned_call or f"{'helpers' if package in HELPERS else package}.{name}"
         elif package == "skimage" or (name in ROUTINES and frame.f_globals is not self.namespace):
             self.on_banned(name, package, frame)
         else:
@@ -80,7 +80,7 @@ class Watch:
     def on_banned(self, name: str, package: str, frame: FrameType) -> None:
         is_fast_path = name == "bincount" and self.is_allowed(frame)
         if not is_fast_path:
-            self.borrowed = self.borrowed or f"{package}.{name}"
+            self.banned_call = self.banned_call or f"{package}.{name}"
 
     def is_helper(self, frame: FrameType) -> bool:
         """Tell helpers, this package and the submission's other files from the notebook, libraries and the kernel."""

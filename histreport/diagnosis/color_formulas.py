@@ -1,4 +1,4 @@
-"""The ways to equalize a color picture, other than each channel alike."""
+"""The ways to equalize a color image, other than each channel alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from histreport.imaging.arrays import Array, histogram
 from histreport.imaging.color import change_brightness
 
 CHANNELS = ("red", "green", "blue")
-WIDEST_BLOCK = 256  # more pixels than any processor converts at once
+MAX_BLOCK_WIDTH = 256  # more pixels than any processor converts at once
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ def _opencv_hsv(there: int, back: int) -> Space:
 
     def in_blocks(pixels: Array) -> Array:
         row = pixels.reshape(1, -1, 3)
-        padded = np.pad(row, ((0, 0), (0, WIDEST_BLOCK), (0, 0)))
-        return cv2.cvtColor(padded, back)[:, :-WIDEST_BLOCK].reshape(pixels.shape)
+        padded = np.pad(row, ((0, 0), (0, MAX_BLOCK_WIDTH), (0, 0)))
+        return cv2.cvtColor(padded, back)[:, :-MAX_BLOCK_WIDTH].reshape(pixels.shape)
 
     def one_by_one(pixels: Array) -> Array:
         return cv2.cvtColor(pixels.reshape(-1, 1, 3), back).reshape(pixels.shape)

@@ -1,4 +1,4 @@
-"""`histreport check`: say which formula turned one picture into another, or what went wrong."""
+"""`histreport check`: say which formula turned one image into another, or what went wrong."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,17 +14,17 @@ from histreport.diagnosis.formulas import Formula
 from histreport.diagnosis.input_variants import plain, swap
 from histreport.diagnosis.original import Original
 from histreport.diagnosis.save_effects import HOW_TO_SAVE, Saved
-from histreport.diagnosis.search import UNCHANGED, Start, first_fitting, sample, unchanged
+from histreport.diagnosis.search import UNCHANGED, InputVariant, first_fitting, sample, unchanged
 from histreport.imaging import notes
 from histreport.imaging.arrays import Array, level_count
 from histreport.imaging.measures import difference
 
 NEAR = 2 / 255  # a formula is worth naming if its mean error is within this share of the range
 EXAMPLES = 4
-GIVE_REFERENCE = "; if it was matched to a picture, give that with --reference"
+GIVE_REFERENCE = "; if it was matched to an image, give that with --reference"
 IF_NOT_A_COPY = "If the program read this very file, the result is not standard"
 NEAREST = "Nearest formula"
-SWAPPED = "red and blue swapped: OpenCV keeps pictures as BGR, most other libraries as RGB"
+SWAPPED = "red and blue swapped: OpenCV keeps images as BGR, most other libraries as RGB"
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Comparison:
                 nearly = self.name(start, found, how)
         return nearly
 
-    def exact_verdict(self, start: Start, exact: list[Formula]) -> Verdict:
+    def exact_verdict(self, start: InputVariant, exact: list[Formula]) -> Verdict:
         if runnable := [formula for formula in exact if formula.call]:
             return self.name(start, runnable, " Each call after the set-up gives AFTER exactly:")
         return self.name(start, exact, " AFTER is exactly:")
@@ -172,7 +172,7 @@ class Comparison:
             reason = "a monotone table, but none of the known formulas" + self.hint()
         return Verdict(False, reason, self.nearest(start))
 
-    def most_like_a_table(self) -> Start:
+    def most_like_a_table(self) -> InputVariant:
         """Return the reading of BEFORE whose levels most nearly have one output each."""
         few = sample(self.after)
         splits = {start: len(_split_levels(sample(start.reading.pixels), few)) for start in self.starts}
@@ -193,7 +193,7 @@ class Comparison:
     def hint(self) -> str:
         return "" if self.original.reference else GIVE_REFERENCE
 
-    def nearest(self, start: Start) -> list[str]:
+    def nearest(self, start: InputVariant) -> list[str]:
         before = start.reading.pixels
         standard = [family for family in start.families if family.is_standard]
         few = sample(self.after)
@@ -206,14 +206,14 @@ class Comparison:
         differ = f"{difference(result, self.after)} and {mean:.2f} on average."
         return [f"x = {start.reading.code}", f"{NEAREST}: {formula.call or formula.name}. {differ}"]
 
-    def name(self, start: Start, found: list[Formula], how: str = "") -> Verdict:
+    def name(self, start: InputVariant, found: list[Formula], how: str = "") -> Verdict:
         """Return the verdict on formulas that fit: their slip if they have one, or else `how` they give AFTER."""
         slip = found[0].slip
         same = [formula for formula in found if formula.slip == slip]
         return Verdict(not slip, slip or f"A standard result.{how}", _calls(start, same), same)
 
 
-def _calls(start: Start, found: list[Formula]) -> list[str]:
+def _calls(start: InputVariant, found: list[Formula]) -> list[str]:
     """Return lines of Python: the set-up, then each formula's call, or its name as a comment if it has none."""
     lines = [f"x = {start.reading.code}"]
     if start.reference and any("reference" in formula.call for formula in found):
@@ -222,7 +222,7 @@ def _calls(start: Start, found: list[Formula]) -> list[str]:
 
 
 def _figure() -> Verdict:
-    return Verdict(False, f"AFTER is a saved figure (plt.savefig or a screenshot), not the picture; {HOW_TO_SAVE}")
+    return Verdict(False, f"AFTER is a saved figure (plt.savefig or a screenshot), not the image; {HOW_TO_SAVE}")
 
 
 def _mappings(before: Array, after: Array) -> Iterator[tuple[str, Array, Array, Array]]:

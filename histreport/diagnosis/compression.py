@@ -7,21 +7,21 @@ import numpy as np
 
 from histreport.diagnosis.formulas import Formula
 from histreport.diagnosis.save_effects import SAME_BLOCKS, Saved
-from histreport.diagnosis.search import Family, Start, sample
+from histreport.diagnosis.search import FormulaGroup, InputVariant, sample
 from histreport.imaging.arrays import Array
 
 TRIES = 8  # how many standard results are compressed, and how many of any kind
 HOPELESS_GAP = 4 * SAME_BLOCKS  # if the likeliest result is this far off, the others are not worth compressing
 HANDICAP = 1.25  # a slip is blamed only if it lies this many times nearer than every standard result
 
-Families = list[tuple[Start, Family]]
+Families = list[tuple[InputVariant, FormulaGroup]]
 
 
 @dataclass(frozen=True)
 class Guess:
     """A result that the file may hold, as the formulas of one family that give it."""
 
-    start: Start
+    start: InputVariant
     formulas: list[Formula]
 
     @property
@@ -36,7 +36,7 @@ class Search:
         self.saved, self.choices = saved, choices
         self.after = sample(saved.pixels)
 
-    def best_guess(self, starts: Iterable[Start], swapped_starts: Iterable[Start]) -> tuple[Guess, float]:
+    def best_guess(self, starts: Iterable[InputVariant], swapped_starts: Iterable[InputVariant]) -> tuple[Guess, float]:
         """Return the result that comes out most like the file, and the gap between their blocks."""
         usual = next(iter(starts))
         standard = [(usual, family) for family in usual.families if family.is_standard]
@@ -51,7 +51,7 @@ class Search:
         if gap > HOPELESS_GAP:
             return nearest, gap
 
-        # Compression shifts like pictures alike. With that shift taken off, the ranking is much surer.
+        # Compression shifts like images alike. With that shift taken off, the ranking is much surer.
         shift = sample(self.saved.compressed(nearest.result)).astype(np.float32) - sample(nearest.result)
         tries = TRIES if gap else 1
         wanted = _likeliest(unswapped, self.after - shift, tries, self.is_wanted)
@@ -74,7 +74,7 @@ class Search:
         return guess, gap
 
 
-def _every_family(starts: Iterable[Start]) -> Families:
+def _every_family(starts: Iterable[InputVariant]) -> Families:
     return [
         (start, family) for start in starts for family in start.families + start.after_imsave + start.after_rescaling
     ]

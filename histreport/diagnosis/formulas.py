@@ -1,6 +1,6 @@
 """The table of formulas that `check` and the rubric share: the standard results, and the slips that have a name.
 
-Each function takes a picture's counts and returns the look-up table of every formula, standard ones first.
+Each function takes an image's counts and returns the look-up table of every formula, standard ones first.
 """
 
 import functools
@@ -33,7 +33,7 @@ TWO_THIRDS = "darkened to 2/3"
 EQUALIZED = "equalized"
 MATCHED = "matched"
 
-Apply = Callable[[Array, Array], Array]  # takes a picture and a table
+Apply = Callable[[Array, Array], Array]  # takes an image and a table
 
 
 def look_up(pixels: Array, table: Array) -> Array:
@@ -46,7 +46,7 @@ def look_up(pixels: Array, table: Array) -> Array:
 
 @dataclass(frozen=True)
 class Formula:
-    """One formula's table for one picture. `low` and `high` differ from it only where float error may decide."""
+    """One formula's table for one image. `low` and `high` differ from it only where float error may decide."""
 
     name: str
     table: Array
@@ -179,7 +179,7 @@ def equalizations(counts: Array) -> list[Formula]:
 def _equalization(counts: Array, formula: str, rounding: str, top: int) -> Formula:
     running = counts.cumsum()
     first = running[running > 0][0] if formula == "cdf_min" else 0
-    if first == running[-1]:  # a constant picture has nothing to spread
+    if first == running[-1]:  # a constant image has nothing to spread
         found = exactly(f"{formula}, {ROUNDING_NAMES[rounding]}", np.arange(len(counts)))
     else:
         found = _rounded(formula, (running - first) * top / (running[-1] - first), rounding, top)
@@ -217,7 +217,7 @@ def _sums_of_rounded_shares(counts: Array) -> Iterator[Formula]:
 
 
 def equalizations_after(darkening: Formula, counts: Array) -> list[Formula]:
-    """Return the formulas that darken a picture and then equalize what is left."""
+    """Return the formulas that darken an image and then equalize what is left."""
     if counts.ndim == 2:
         return for_each_channel([equalizations_after(darkening, channel) for channel in counts])
     darkened = np.zeros_like(counts)

@@ -1,4 +1,4 @@
-"""The ways that a program may have read a picture. Libraries make gray in slightly different ways."""
+"""The ways that a program may have read an image. Libraries make gray in slightly different ways."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ GRAY_WEIGHTS = ([0.299, 0.587, 0.114], [0.2989, 0.587, 0.114], [0.2125, 0.7154, 
 class Reading:
     code: str  # the expression that gives these pixels
     pixels: Array
-    way: str = ""  # how it was made gray; a program reads all its pictures the same way
+    way: str = ""  # how it was made gray; a program reads all its images the same way
 
 
 def read(path: Path, *, gray: bool = False, full_range: bool = False) -> Array:
@@ -28,7 +28,7 @@ def read(path: Path, *, gray: bool = False, full_range: bool = False) -> Array:
 
 
 def read_noting(path: Path, *, gray: bool = False, full_range: bool = False) -> tuple[Array, list[str]]:
-    """Return a picture, and what reading it changed or assumed."""
+    """Return an image, and what reading it changed or assumed."""
     try:
         return read_with_notes(path, gray=gray, full_range=full_range)
     except (FileNotFoundError, ValueError) as error:
@@ -36,12 +36,12 @@ def read_noting(path: Path, *, gray: bool = False, full_range: bool = False) -> 
 
 
 def plain(image: Array) -> Array:
-    """Return one channel of a gray picture that was saved as three."""
+    """Return one channel of a gray image that was saved as three."""
     return image[..., 0].copy() if image.ndim == 3 and is_gray(image) else image
 
 
 def readings(path: Path, *, gray: bool) -> Iterator[Reading]:
-    """Yield the file as a gray picture or as a color one, the likeliest reading first."""
+    """Yield the file as a gray image or as a color one, the likeliest reading first."""
     stored = Reading(f"read_image({str(path)!r})", read(path))
     if gray and stored.pixels.ndim == 3:
         yield Reading(f"read_image({str(path)!r}, gray=True)", read(path, gray=True))
@@ -58,12 +58,12 @@ def swap(image: Array) -> Array:
 
 
 def swapped(reading: Reading) -> Reading:
-    """Return a picture with red and blue exchanged. A gray one has neither."""
+    """Return an image with red and blue exchanged. A gray one has neither."""
     return Reading(f"{reading.code}[..., ::-1]", swap(reading.pixels)) if reading.pixels.ndim == 3 else reading
 
 
 def conversions(reading: Reading, *, gray: bool) -> Iterator[Reading]:
-    """Yield a picture with the wanted number of channels."""
+    """Yield an image with the wanted number of channels."""
     code, image = reading.code, reading.pixels
     if (image.ndim == 2) == gray:
         yield reading
@@ -80,7 +80,7 @@ def conversions(reading: Reading, *, gray: bool) -> Iterator[Reading]:
 
 
 def _lumas(image: Array) -> Iterator[tuple[str, Array]]:
-    """Yield each sum that makes gray by hand, as an expression with a gap for the picture, and as floats."""
+    """Yield each sum that makes gray by hand, as an expression with a gap for the image, and as floats."""
     for weights in GRAY_WEIGHTS:
         yield f"({{}} * {weights}).sum(axis=2)", _weighted(image, weights)
         yield f"np.dot({{}}, {weights})", np.dot(image, weights)  # its float error may fall the other way
@@ -107,7 +107,7 @@ def _as_opencv_reads_gray(path: Path, image: Array) -> Iterator[Reading]:
 
 
 def like(reference: Array, image: Array) -> Array:
-    """Return a reference for matching with the picture's channels and depth."""
+    """Return a reference for matching with the image's channels and depth."""
     if reference.ndim > image.ndim:
         reference = cv2.cvtColor(reference, cv2.COLOR_RGB2GRAY)
     elif reference.ndim < image.ndim:

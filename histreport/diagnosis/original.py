@@ -11,13 +11,13 @@ import numpy as np
 
 from histreport.diagnosis.input_variants import Reading, conversions, read_noting, readings, swapped
 from histreport.diagnosis.save_effects import open_saved
-from histreport.diagnosis.search import Start
+from histreport.diagnosis.search import InputVariant
 from histreport.imaging.color import is_gray
 
 Item = TypeVar("Item")
 
 
-class Kept(Generic[Item]):
+class CachedIterator(Generic[Item]):
     """An iterator's items, made on demand and kept, so that any thread may go through them again."""
 
     def __init__(self, items: Iterator[Item]) -> None:
@@ -36,7 +36,7 @@ class Kept(Generic[Item]):
 
 
 class Original:
-    """A picture that results were made from, and the reference that it may have been matched to."""
+    """An image that results were made from, and the reference that it may have been matched to."""
 
     def __init__(self, path: Path, reference_path: Path | None = None) -> None:
         self.path, self.reference_path = path, reference_path
@@ -45,8 +45,8 @@ class Original:
         self.reference = self._as_stored(reference_path) if reference_path else None
         self.pixels = self.stored.pixels
         # Each of these is looked up by whether AFTER is gray.
-        self.starts = {gray: Kept(self._starts(gray)) for gray in (True, False)}
-        self.swapped_starts = {gray: Kept(self._swapped_starts(gray)) for gray in (True, False)}
+        self.starts = {gray: CachedIterator(self._starts(gray)) for gray in (True, False)}
+        self.swapped_starts = {gray: CachedIterator(self._swapped_starts(gray)) for gray in (True, False)}
 
     @cached_property
     def lossy_format(self) -> str:
@@ -56,33 +56,33 @@ class Original:
         pixels, self.notes[path] = read_noting(path)
         return Reading(f"read_image({str(path)!r})", pixels)
 
-    def _starts(self, gray: bool) -> Iterator[Start]:
-        references = Kept(readings(self.reference_path, gray=gray)) if self.reference_path else None
+    def _starts(self, gray: bool) -> Iterator[InputVariant]:
+        references = CachedIterator(readings(self.reference_path, gray=gray)) if self.reference_path else None
         return _distinct(self._paired(readings(self.path, gray=gray), references))
 
-    def _swapped_starts(self, gray: bool) -> Iterator[Start]:
+    def _swapped_starts(self, gray: bool) -> Iterator[InputVariant]:
         """Yield the readings of a program that took OpenCV's BGR for RGB."""
         if is_gray(self.pixels):
             return
-        references = Kept(conversions(swapped(self.reference), gray=gray)) if self.reference else None
+        references = CachedIterator(conversions(swapped(self.reference), gray=gray)) if self.reference else None
         yield from _distinct(self._paired(conversions(swapped(self.stored), gray=gray), references))
         if self.reference and not gray and not is_gray(self.reference.pixels):  # each read by another library
-            yield Start(swapped(self.stored), self.reference)
-            yield Start(self.stored, swapped(self.reference))
+            yield InputVariant(swapped(self.stored), self.reference)
+            yield InputVariant(self.stored, swapped(self.reference))
 
-    def _paired(self, own: Iterator[Reading], references: Kept[Reading] | None) -> Iterator[Start]:
+    def _paired(self, own: Iterator[Reading], references: CachedIterator[Reading] | None) -> Iterator[InputVariant]:
         for reading in own:
             if references is None:
-                yield Start(reading, None)
+                yield InputVariant(reading, None)
             elif is_gray(self.pixels):  # every way reads it alike, so it does not tell which was used
-                yield from (Start(reading, reference) for reference in references)
+                yield from (InputVariant(reading, reference) for reference in references)
             else:
                 same_way = (reference for reference in references if reference.way == reading.way)
-                yield Start(reading, next(itertools.chain(same_way, references)))
+                yield InputVariant(reading, next(itertools.chain(same_way, references)))
 
 
-def _distinct(starts: Iterator[Start]) -> Iterator[Start]:
-    earlier: list[Start] = []
+def _distinct(starts: Iterator[InputVariant]) -> Iterator[InputVariant]:
+    earlier: list[InputVariant] = []
     for start in starts:
         if not any(_same(start.reading, old.reading) and _same(start.reference, old.reference) for old in earlier):
             earlier.append(start)

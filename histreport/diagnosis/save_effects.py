@@ -18,29 +18,29 @@ from histreport.imaging.arrays import Array
 from histreport.imaging.color import is_gray
 
 HOW_TO_SAVE = "save the array itself, with cv2.imwrite or helpers.write_image, as a PNG"
-RESCALED = f"rescaled by imsave, which stretches a picture unless given vmin=0, vmax=255; {HOW_TO_SAVE}"
+RESCALED = f"rescaled by imsave, which stretches an image unless given vmin=0, vmax=255; {HOW_TO_SAVE}"
 
 BLOCK = 8  # codecs keep the mean of a block this wide, whatever they do inside it
-SAME_BLOCKS = 1.0  # the mean gap, in levels, between the blocks of a picture and of a lossy copy
+SAME_BLOCKS = 1.0  # the mean gap, in levels, between the blocks of an image and of a lossy copy
 WEBP_QUALITIES = (75, 80, 90, 95, 100)  # the defaults of the usual programs; the file does not record its own
 ON_COLOR_MAP = 2.5  # the mean distance, in levels, from a lossy file's colors to the map that made them
-COLORS_TRIED = 500  # of a picture, against each color map
+COLORS_TRIED = 500  # of an image, against each color map
 TINT = 3  # levels between a pixel's channels
 WHITE = 250
 
 
 @dataclass(frozen=True)
 class Saved:
-    """A picture file: its pixels, and what its header tells of how it was written."""
+    """An image file: its pixels, and what its header tells of how it was written."""
 
     pixels: Array
     lossy_format: str  # such as "JPEG"; empty if the file is lossless
     by_matplotlib: bool
-    encoders: list[Callable[[Array], Array]]  # each compresses a picture as this file may have been
+    encoders: list[Callable[[Array], Array]]  # each compresses an image as this file may have been
     notes: list[str] = field(default_factory=list)  # what reading it changed or assumed
 
     def compressed(self, image: Array) -> Array:
-        """Return a picture as it would come out of the compression that this file went through."""
+        """Return an image as it would come out of the compression that this file went through."""
         copies = [encode(image) for encode in self.encoders] or [image]
         return min(copies, key=lambda copy: cv2.norm(copy, self.pixels, cv2.NORM_L1))
 
@@ -62,7 +62,7 @@ def open_saved(path: Path) -> Saved:
 
 
 def _without_tint(pixels: Array) -> Array:
-    """A codec that knows only color leaves a faint tint on a gray picture."""
+    """A codec that knows only color leaves a faint tint on a gray image."""
     if pixels.ndim == 3 and _tint(pixels) <= TINT:
         return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
     return pixels
@@ -75,9 +75,9 @@ def _tint(pixels: Array) -> float:
 
 def _is_lossy(file: Image.Image, path: Path, pixels: Array) -> bool:
     if file.format == "WEBP":
-        return b"VP8L" not in path.expanduser().read_bytes()[:4096]  # the chunk of a lossless picture
+        return b"VP8L" not in path.expanduser().read_bytes()[:4096]  # the chunk of a lossless image
     if file.format == "GIF":
-        return pixels.ndim == 3  # 256 colors hold any gray picture
+        return pixels.ndim == 3  # 256 colors hold any gray image
     return file.format in ("JPEG", "MPO", "AVIF", "HEIF") or file.info.get("compression") == "jpeg"
 
 
@@ -93,7 +93,7 @@ def _encoders(file: Any) -> list[Callable[[Array], Array]]:
 
 
 def _through(image: Array, **options: Any) -> Array:
-    """Encode a picture and decode it again."""
+    """Encode an image and decode it again."""
     file = io.BytesIO()
     Image.fromarray(image).save(file, **options)
     return np.array(Image.open(file).convert("L" if image.ndim == 2 else "RGB"))
@@ -107,7 +107,7 @@ def blocks(image: Array) -> Array:
 
 
 def then_imsave(formula: Formula, low: int = 0, high: int = 255) -> Formula:
-    """Return a formula for 8-bit gray pictures, followed by plt.imsave with these limits."""
+    """Return a formula for 8-bit gray images, followed by plt.imsave with these limits."""
     written = _imsave_table(low, high)
     return replace(formula, table=written[formula.table], low=written[formula.low], high=written[formula.high])
 
@@ -121,7 +121,7 @@ def _imsave_table(low: int, high: int) -> Array:
 
 
 def color_map(saved: Saved) -> str | None:
-    """Return the name of the Matplotlib color map that holds this picture's colors, if one does."""
+    """Return the name of the Matplotlib color map that holds this image's colors, if one does."""
     from matplotlib import colormaps
 
     if is_gray(saved.pixels) or saved.pixels.dtype != np.uint8:
@@ -147,7 +147,7 @@ def _colors_of(color_map: str) -> Array:
 
 
 def is_figure(saved: Saved, before: Array) -> bool:
-    """Tell whether the file is a whole figure, by its maker or by white margins that the picture did not have."""
+    """Tell whether the file is a whole figure, by its maker or by white margins that the image did not have."""
     resized = saved.pixels.shape[:2] != before.shape[:2]
     return (saved.by_matplotlib and resized) or (_has_margins(saved.pixels) and not _has_margins(before))
 

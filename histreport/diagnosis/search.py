@@ -1,4 +1,4 @@
-"""Every formula that may have turned one reading of a picture into another picture, and the search among them."""
+"""Every formula that may have turned one reading of an image into another image, and the search among them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -13,13 +13,13 @@ from histreport.diagnosis.input_variants import Reading, like
 from histreport.diagnosis.save_effects import RESCALED, then_imsave
 from histreport.imaging.arrays import Array, histogram
 
-PROBE_PIXELS = 256  # a formula is tried on this many before it is tried on the whole picture
+PROBE_PIXELS = 256  # a formula is tried on this many before it is tried on the whole image
 SAMPLE_PIXELS = 2048  # enough to rank formulas through a lossy file's noise
 UNCHANGED = "unchanged: AFTER has the same pixels as BEFORE; was the wrong array saved?"
 
 
 def sample(image: Array, count: int = SAMPLE_PIXELS) -> Array:
-    """Return a picture of one row, with pixels from places that depend on the picture's size alone."""
+    """Return an image of one row, with pixels from places that depend on the image's size alone."""
     rows, columns = _places(*image.shape[:2], count)
     return image[rows, columns][np.newaxis]
 
@@ -32,8 +32,8 @@ def _places(height: int, width: int, count: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Family:
-    """Formulas of equal standing for one picture. What they make of a few pixels is kept, for any number of AFTERs."""
+class FormulaGroup:
+    """Formulas of equal standing for one image. What they make of a few pixels is kept, for any number of AFTERs."""
 
     before: Array
     formulas: list[Formula]
@@ -67,7 +67,7 @@ class Family:
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class InputVariant:
     """One reading of BEFORE and of the reference, and the formulas that may have been applied to it."""
 
     reading: Reading
@@ -78,7 +78,7 @@ class Start:
         return histogram(self.reading.pixels)
 
     @cached_property
-    def families(self) -> list[Family]:
+    def families(self) -> list[FormulaGroup]:
         """The formulas in groups, standard before slips and simple before compound. The first group to fit wins."""
         image, counts = self.reading.pixels, self.counts
         levels = counts.shape[-1]
@@ -95,25 +95,27 @@ class Start:
         groups += [formulas.equalizations_after(darkening, counts) for darkening in _standard(darkenings)]
 
         slips = [[formula for formula in group if formula.slip] for group in groups]
-        return [Family(image, group) for group in (*map(_standard, groups), [unchanged(levels)], *slips) if group]
+        return [FormulaGroup(image, group) for group in (*map(_standard, groups), [unchanged(levels)], *slips) if group]
 
     @cached_property
-    def after_imsave(self) -> list[Family]:
+    def after_imsave(self) -> list[FormulaGroup]:
         """The families as plt.imsave would write their results in gray, given the limits 0 and 255."""
         if not self._suits_imsave:
             return []
         return [
-            Family(family.before, [then_imsave(formula) for formula in family.formulas]) for family in self.families
+            FormulaGroup(family.before, [then_imsave(formula) for formula in family.formulas])
+            for family in self.families
         ]
 
     @cached_property
-    def after_rescaling(self) -> list[Family]:
+    def after_rescaling(self) -> list[FormulaGroup]:
         """The same, given no limits."""
         if not self._suits_imsave:
             return []
         used = np.flatnonzero(self.counts)
         return [
-            Family(family.before, [_rescaled(formula, used) for formula in family.formulas]) for family in self.families
+            FormulaGroup(family.before, [_rescaled(formula, used) for formula in family.formulas])
+            for family in self.families
         ]
 
     @property
@@ -121,14 +123,14 @@ class Start:
         return self.reading.pixels.ndim == 2 and self.reading.pixels.dtype == np.uint8
 
     def outcome(self, formula: Formula) -> tuple[object, bytes]:
-        """Return a key that two formulas share only if they make the same picture."""
+        """Return a key that two formulas share only if they make the same image."""
         table = formula.table
         if formula.apply is formulas.look_up:
             table = np.where(self.counts > 0, table, 0)
         return formula.apply, table.tobytes()
 
 
-def first_fitting(families: list[Family], after: Array) -> list[Formula]:
+def first_fitting(families: list[FormulaGroup], after: Array) -> list[Formula]:
     """Return the formulas that give `after`, from the first family that has any."""
     for family in families:
         if found := family.fitting(after):

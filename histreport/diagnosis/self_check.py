@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from histreport.diagnosis.answers import call_watched
-from histreport.diagnosis.banned_calls import Watch
+from histreport.diagnosis.banned_calls import CallMonitor
 from histreport.diagnosis.formulas import Formula
-from histreport.diagnosis.trials import FUNCTIONS, Wrong, judge, make_trials
+from histreport.diagnosis.trials import FUNCTIONS, CheckFailed, judge, make_trials
 from histreport.imaging.display import escape, publish
 from histreport.imaging.rendering import is_for_report
 
@@ -30,7 +30,7 @@ def check(function: Callable[..., Any]) -> None:
     name = _name_of(function, namespace)
     try:
         formula = _formula_of(function, name, namespace)
-    except Wrong as wrong:
+    except CheckFailed as wrong:
         headline, _, evidence = str(wrong).partition("\n")
         _show_fault(headline, evidence)
     else:
@@ -48,13 +48,13 @@ def _name_of(function: Callable[..., Any], namespace: dict[str, Any]) -> str:
 
 def _formula_of(function: Callable[..., Any], name: str, namespace: dict[str, Any]) -> Formula:
     calls = make_trials(name, SEED)
-    watch = Watch(name, _project_folder(), namespace)
+    watch = CallMonitor(name, _project_folder(), namespace)
     with _quiet():
         answers = [call_watched(function, arguments, watch) for arguments in calls]
-    if watch.borrowed:
-        raise Wrong(f"{name} is not written by hand: it calls {watch.borrowed}, which is banned.")
+    if watch.banned_call:
+        raise CheckFailed(f"{name} is not written by hand: it calls {watch.banned_call}, which is banned.")
     if all(answer.get("error", "").startswith("NotImplementedError") for answer in answers):
-        raise Wrong(f"{name} is not written yet.")
+        raise CheckFailed(f"{name} is not written yet.")
     return judge(name, calls, answers, choices={})[0]
 
 

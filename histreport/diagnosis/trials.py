@@ -26,16 +26,16 @@ SHOWN_IN_FULL = 36  # values
 HUGE = 2**31  # a wrong answer is clipped to this, so that it fits an integer
 
 
-class Wrong(Exception):
+class CheckFailed(Exception):
     """Why a row earns nothing, in words for the student."""
 
 
-class Slip(Wrong):
+class KnownMistake(CheckFailed):
     """A wrong answer that has a name, for which a rubric may give some points."""
 
     def __init__(self, message: str, formulas: Sequence[Formula] = ()) -> None:
         super().__init__(message)
-        self.formulas = list(formulas)  # the slipped ones that give every answer; none for one picture size only
+        self.formulas = list(formulas)  # the slipped ones that give every answer; none for one image size only
 
 
 def make_trials(function: str, seed: int) -> list[Arguments]:
@@ -43,19 +43,19 @@ def make_trials(function: str, seed: int) -> list[Arguments]:
     squares = [(side, side) for side in COURSE_SIDES]
     if function == "match_pixels":
         pairs = zip(SHAPES + squares, OTHER_SHAPES + squares, strict=True)
-        return [[_color_picture(random, shape) for shape in pair] for pair in pairs]
-    small = [_picture(random, shape) for shape in SHAPES] + [_with_every_level(random)]
-    large = [_picture(random, shape) for shape in squares]
+        return [[_color_image(random, shape) for shape in pair] for pair in pairs]
+    small = [_image(random, shape) for shape in SHAPES] + [_with_every_level(random)]
+    large = [_image(random, shape) for shape in squares]
     if function == "darken_pixels":
-        return [[picture, thirds] for picture in small for thirds in (1, 2)] + [[picture, 2] for picture in large]
+        return [[image, thirds] for image in small for thirds in (1, 2)] + [[image, 2] for image in large]
     if function == "exponential_table":  # no task asks for a rate of 0 or below, where the usual density is undefined
         rates = [3.0, *random.uniform(0.5, 6, len(small + large) - 1).round(1).tolist()]
-        return [[histogram(picture), rate] for picture, rate in zip(small + large, rates, strict=True)]
-    return [[picture, LEVELS] for picture in small + large]
+        return [[histogram(image), rate] for image, rate in zip(small + large, rates, strict=True)]
+    return [[image, LEVELS] for image in small + large]
 
 
-def _picture(random: np.random.Generator, shape: tuple[int, int]) -> Array:
-    """Return a picture with gaps in its histogram and a tall first bar, which tell formulas apart. Never constant."""
+def _image(random: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """Return an image with gaps in its histogram and a tall first bar, which tell formulas apart. Never constant."""
     size = shape[0] * shape[1]
     levels = np.sort(random.choice(np.arange(1, LEVELS - 1), min(size - 1, 120), replace=False))
     pixels = random.choice(levels, size, p=random.dirichlet(np.full(len(levels), 3.0)))
@@ -64,8 +64,8 @@ def _picture(random: np.random.Generator, shape: tuple[int, int]) -> Array:
     return random.permutation(pixels).astype(np.uint8).reshape(shape)
 
 
-def _color_picture(random: np.random.Generator, shape: tuple[int, int]) -> Array:
-    return np.dstack([_picture(random, shape) for _ in range(3)])
+def _color_image(random: np.random.Generator, shape: tuple[int, int]) -> Array:
+    return np.dstack([_image(random, shape) for _ in range(3)])
 
 
 def _with_every_level(random: np.random.Generator) -> Array:
@@ -145,7 +145,7 @@ def first_miss(formula: Formula, before: Array, after: Array) -> str:
 
 
 def judge(function: str, calls: list[Arguments], answers: list[Answer], choices: dict[str, str]) -> list[Formula]:
-    """Return the standard formulas that give every answer and meet `choices`, or raise Wrong."""
+    """Return the standard formulas that give every answer and meet `choices`, or raise CheckFailed."""
     trials = [_trial(function, *pair) for pair in zip(calls, answers, strict=True)]
     known = trials[0].formulas
     wanted = [name for name, formula in known.items() if not formula.slip and not formula.goes_against(choices)]
@@ -160,22 +160,22 @@ def judge(function: str, calls: list[Arguments], answers: list[Answer], choices:
     followed = [formula for name, formula in known.items() if _lasts(name, trials) == len(trials)]
     if followed and not followed[0].slip:
         asked = followed[0].goes_against(choices)
-        raise Wrong(f"{function} follows {followed[0].name}, but this assignment asks for {asked}.\n{evidence}")
+        raise CheckFailed(f"{function} follows {followed[0].name}, but this assignment asks for {asked}.\n{evidence}")
     if slip := followed[0].slip if followed else _one_size_only(trials, wanted):
-        raise Slip(f"{function} has a slip: {slip}.\n{evidence}", followed)
+        raise KnownMistake(f"{function} has a slip: {slip}.\n{evidence}", followed)
     if faulty := [trial for trial in trials if trial.fault]:
-        raise Wrong(f"{function} does not give a result for every input.\n{faulty[0].against(nearest)}")
-    raise Wrong(f"{function} follows no standard formula.\n{evidence}")
+        raise CheckFailed(f"{function} does not give a result for every input.\n{faulty[0].against(nearest)}")
+    raise CheckFailed(f"{function} follows no standard formula.\n{evidence}")
 
 
 def _one_size_only(trials: list[Trial], wanted: list[str]) -> str:
-    """Name the slip of a function that is right at a course's size, but on few small pictures."""
+    """Name the slip of a function that is right at a course's size, but on few small images."""
     right = [any(trial.follows(name) for name in wanted) for trial in trials]
     at_small, at_course_sides = right[: -len(COURSE_SIDES)], right[-len(COURSE_SIDES) :]
     if not any(at_course_sides) or sum(at_small) > len(at_small) / 2:
         return ""
     side = max(side for side, is_right in zip(COURSE_SIDES, at_course_sides, strict=True) if is_right)
-    return f"it is written for one picture size only, {side} x {side}; take the size from its arguments"
+    return f"it is written for one image size only, {side} x {side}; take the size from its arguments"
 
 
 def _lasts(name: str, trials: list[Trial]) -> int:
@@ -189,7 +189,7 @@ def _trial(function: str, arguments: Arguments, answer: Answer) -> Trial:
     by_name = {formula.name: formula for formula in known}
     try:
         return Trial(call, before, _levels_in(answer, function, before), by_name)
-    except Wrong as fault:
+    except CheckFailed as fault:
         return Trial(call, before, before, by_name, str(fault))
 
 
@@ -199,18 +199,18 @@ def _levels_in(answer: Answer, function: str, before: Array) -> Array:
         inverts_a_cdf = function in ("match_pixels", "exponential_table")
         runs_off = inverts_a_cdf and answer["error"].startswith(("IndexError", "StopIteration"))
         hint = "\nDoes the table run off its end? In floats, a CDF may stop just short of 1." if runs_off else ""
-        raise Wrong(f"expected a result, found {answer['error']}{hint}")
+        raise CheckFailed(f"expected a result, found {answer['error']}{hint}")
 
     shape = before.shape if before.ndim > 1 else (LEVELS,)
     values = answer["values"]
     if values.shape != shape:
-        raise Wrong(f"expected shape {shape}, found {values.shape}")
+        raise CheckFailed(f"expected shape {shape}, found {values.shape}")
     if function == "exponential_table":  # what a table says of levels that no pixel has does not matter
         values = values[before]
     with np.errstate(invalid="ignore"):
         odd = values[~(np.abs(values - np.rint(values)) <= FLOAT_ERROR)]
     if odd.size:
-        raise Wrong(f"expected whole numbers, found {odd[0]:g}")
+        raise CheckFailed(f"expected whole numbers, found {odd[0]:g}")
     return np.rint(values).clip(-HUGE, HUGE).astype(int)
 
 
@@ -220,6 +220,6 @@ def _describe(argument: Any) -> str:
     if argument.size <= SHOWN_IN_FULL:
         return str(argument.tolist())
     if argument.ndim > 1:
-        return f"a random {argument.shape[1]} x {argument.shape[0]} picture"
+        return f"a random {argument.shape[1]} x {argument.shape[0]} image"
     used = {int(level): int(argument[level]) for level in np.flatnonzero(argument)}
     return f"counts that are 0 but for {used}" if len(used) <= SHOWN_IN_FULL else "random counts"

@@ -25,7 +25,7 @@ def output_html(output: NotebookNode) -> str:
         return verbatim(output.text, "output")
     data, metadata = output.data, output.get("metadata", {})
     caption = html.escape(metadata.get("caption", ""))
-    if "text/latex" not in data and (source := embedded(data)):  # SymPy adds a coarse picture to its TeX
+    if "text/latex" not in data and (source := embedded(data)):  # SymPy adds a coarse image to its TeX
         sizes = [size for size in (metadata, *metadata.values()) if isinstance(size, dict) and "width" in size]
         width = html.escape(str(sizes[0]["width"])) if sizes else ""
         return f'<p><img src="{source}" alt="{caption}" width="{width}"></p>'

@@ -22,7 +22,7 @@ from histreport.export import cells, images, tables
 from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
 from histreport.export.numbering import OWN_CAPTION_NUMBER, Numbering
-from histreport.export.outputs import picture_notes, printed_outputs
+from histreport.export.outputs import image_notes, printed_outputs
 from histreport.export.sanitize import clean
 from histreport.imaging.slider import SLIDER
 
@@ -30,7 +30,7 @@ SHORT_CODE_LINES = 8  # code this short stays on the page of its printed output
 
 
 @dataclass(frozen=True)
-class Front:
+class ReportMetadata:
     """What a report says of itself. These are the user's words, so they reach the templates as data."""
 
     title: str = TITLE
@@ -39,12 +39,12 @@ class Front:
     student_id: str = ""
     summary: str = ""
     environment: str = ""
-    pictures: list[str] = field(default_factory=list)
+    images: list[str] = field(default_factory=list)
     brief: bool = False
 
 
 @dataclass(frozen=True)
-class Formula:
+class Equation:
     """A formula as it was typed, and as pandoc gets it."""
 
     typed: str
@@ -67,18 +67,20 @@ class Block:
 
 
 class Document:
-    """The report's body, with the pictures and sliders that it names."""
+    """The report's body, with the images and sliders that it names."""
 
-    def __init__(self, notebooks: dict[str, NotebookNode], folder: Path, front: Front, titled: bool = False) -> None:
-        """Pictures are linked from `folder`. With `titled`, a notebook that has no title is named after its file."""
+    def __init__(
+        self, notebooks: dict[str, NotebookNode], folder: Path, front: ReportMetadata, titled: bool = False
+    ) -> None:
+        """Images are linked from `folder`. With `titled`, a notebook that has no title is named after its file."""
         self.folder, self.front = folder, front
         self.blocks: list[Block] = []
-        self.pictures: dict[str, images.Picture] = {}
-        self.formulas: list[Formula] = []
+        self.images: dict[str, images.PageImage] = {}
+        self.formulas: list[Equation] = []
         self.sliders: list[dict[str, Any]] = []
         self.sources: dict[str, Tag] = {}  # the entries of the list of references, by their text
         self.numbering = Numbering()
-        self.notes = picture_notes([cell for notebook in notebooks.values() for cell in notebook.cells])
+        self.notes = image_notes([cell for notebook in notebooks.values() for cell in notebook.cells])
 
         for name, notebook in notebooks.items():
             if titled and _lacks_title(notebook):
@@ -131,7 +133,7 @@ class Document:
             if "references" not in tags(cell):
                 self._number(piece, cell, notebook, place, is_ours)
             for script in piece.find_all("script"):
-                self.formulas.append(Formula(str(script.string), script, place))
+                self.formulas.append(Equation(str(script.string), script, place))
                 script.string = macros.for_pandoc(str(script.string))
             return piece
 
@@ -174,22 +176,22 @@ class Document:
             elif tag.name == "img" and re.match("(https?:)?//", str(tag.get("src", ""))):
                 _leave_as_link(tag, place)
             elif tag.name == "img":
-                self._add_picture(tag, cell, notebook, place, is_ours)
+                self._add_image(tag, cell, notebook, place, is_ours)
         for table in piece.find_all("table"):
             tables.split_if_wide(table)
 
-    def _add_picture(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
-        picture = images.load(str(tag.get("src", "")), cell, self.folder, is_ours)
-        for loss in picture.losses:
+    def _add_image(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
+        image = images.load(str(tag.get("src", "")), cell, self.folder, is_ours)
+        for loss in image.losses:
             warnings.warn(f"{place}: {loss}", stacklevel=1)
-        name = f"picture-{len(self.pictures)}{picture.extension}"
-        self.pictures[name] = picture
+        name = f"image-{len(self.images)}{image.extension}"
+        self.images[name] = image
 
         caption = str(tag.get("alt", ""))
         if not caption or re.fullmatch(r"\S+\.(png|jpe?g|gif)", caption):  # Jupyter names every pasted one image.png
             headings = self.numbering.headings
-            caption = f"Picture for “{headings[-1].title}”." if headings else "Picture from the notebook."
-        tag.attrs = {"src": name, "alt": OWN_CAPTION_NUMBER.sub("", caption), "width": _width(tag, picture)}
+            caption = f"PageImage for “{headings[-1].title}”." if headings else "PageImage from the notebook."
+        tag.attrs = {"src": name, "alt": OWN_CAPTION_NUMBER.sub("", caption), "width": _width(tag, image)}
 
         figure = tag.parent
         if figure and figure.name == "p" and len(figure.contents) == 1:
@@ -266,8 +268,8 @@ def _leave_as_link(tag: Tag, place: str) -> None:
     tag.name, tag.attrs, tag.string = "a", {"href": address}, text
 
 
-def _width(tag: Tag, picture: images.Picture) -> str:
-    width = picture.width
+def _width(tag: Tag, image: images.PageImage) -> str:
+    width = image.width
     if asked := re.fullmatch(r"(?P<number>\d+)(?P<unit>px|%)?", str(tag.get("width", ""))):
         width = int(asked["number"])
         if asked["unit"] == "%":

@@ -14,20 +14,20 @@ from traitlets.config import Application
 from histreport import ReportError
 from histreport.coursework.notebooks import INJECTED, tags
 from histreport.coursework.selection import is_printed
-from histreport.export.document import Document, Front
+from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
 from histreport.export.pdf import pdf
 
 
 class ReportExporter(Exporter):
-    """What both formats share. `resources["report"]` may hold fields of `Front`."""
+    """What both formats share. `resources["report"]` may hold fields of `ReportMetadata`."""
 
     optimistic_validation = True  # once, not after each of a dozen idle preprocessors
 
     def from_notebook_node(self, nb: NotebookNode, resources: Any = None, **kw: Any) -> tuple[Any, Any]:
         nb, resources = super().from_notebook_node(nb, resources, **kw)
         known = {"summary": nb.metadata.get("summary", ""), "environment": recorded_environment(nb)}
-        front = Front(**known | resources.get("report", {}))
+        front = ReportMetadata(**known | resources.get("report", {}))
         name = f"{resources['metadata'].get('name', 'Notebook')}.ipynb"
         folder = Path(resources["metadata"].get("path") or ".")
 
@@ -72,7 +72,7 @@ class PDFExporter(ReportExporter):
         return pdf(document)
 
 
-def _warn_of_stderr(name: str, notebook: NotebookNode, front: Front) -> None:
+def _warn_of_stderr(name: str, notebook: NotebookNode, front: ReportMetadata) -> None:
     """A report leaves out what cells wrote to stderr. A build repeats it in the terminal; here it is only named."""
     own_cells = [cell for cell in notebook.cells if INJECTED not in tags(cell)]
     for number, cell in enumerate(own_cells, start=1):

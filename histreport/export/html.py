@@ -12,7 +12,7 @@ from histreport.export import fonts, pandoc
 from histreport.export.document import Document
 from histreport.export.latex import mend_mathml
 
-IMAGE = re.compile(r'<img src="(?P<name>picture-\d+\.\w+)"(?P<attributes>[^>]*)>')
+IMAGE = re.compile(r'<img src="(?P<name>image-\d+\.\w+)"(?P<attributes>[^>]*)>')
 HEADING = re.compile(r'<h(?P<level>[12])\b[^>]*\bid="(?P<id>section-\d+)"[^>]*>(?P<html>.*?)</h(?P=level)>', re.DOTALL)
 LINK_OR_IMAGE = re.compile(r"</?(?:a|img)\b[^>]*>")
 
@@ -42,16 +42,16 @@ def _contents(body: str) -> list[dict[str, str]]:
 
 def _embed(tag: re.Match[str], document: Document) -> str:
     name = tag["name"]
-    picture = document.pictures[name]
-    if picture.is_ours and picture.extension == ".svg":
+    image = document.images[name]
+    if image.is_ours and image.extension == ".svg":
         alt = re.search(r'alt="([^"]*)"', tag["attributes"])
-        return _inline(picture.data.decode(), prefix=name.removesuffix(".svg"), alt=alt[1] if alt else "")
-    data = base64.b64encode(picture.data).decode()
+        return _inline(image.data.decode(), prefix=name.removesuffix(".svg"), alt=alt[1] if alt else "")
+    data = base64.b64encode(image.data).decode()
     return f'<img src="data:{mimetypes.guess_type(name)[0]};base64,{data}"{tag["attributes"]}>'
 
 
 def _inline(svg: str, prefix: str, alt: str) -> str:
-    """Make a figure part of the page, so that its text can be selected and its pictures clicked."""
+    """Make a figure part of the page, so that its text can be selected and its images clicked."""
     opening, _, content = svg[svg.index("<svg") :].partition(">")
     view_box = re.search(r'viewBox="[^"]*"', opening)
     content = re.sub(r"<style.*?</style>", "", content, flags=re.DOTALL)  # it would apply to the whole page

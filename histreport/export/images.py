@@ -1,4 +1,4 @@
-"""Fetch the pictures that cells draw, link or paste, and fit them to a page."""
+"""Fetch the images that cells draw, link or paste, and fit them to a page."""
 
 import base64
 import contextlib
@@ -18,14 +18,14 @@ from histreport.imaging.reading import read_with_notes
 from histreport.imaging.rendering import encode
 
 PAGE = 642  # the PDF's text width in CSS pixels
-LONGEST_SIDE = 1400  # pixels; 200 ppi across the page
-LARGEST_PNG = 300_000  # bytes
+MAX_SIDE = 1400  # pixels; 200 ppi across the page
+MAX_PNG_BYTES = 300_000  # bytes
 EXTENSIONS = {"image/png": ".png", "image/jpeg": ".jpg", "image/svg+xml": ".svg"}
 SVG_LOSSES = {
     r"(?is)<foreignObject\b(?:(?!</foreignObject).)*?>\s*[^<\s]": (
-        "the PDF lacks the text that an SVG picture keeps in foreignObject; save the picture as PNG"
+        "the PDF lacks the text that an SVG image keeps in foreignObject; save the image as PNG"
     ),
-    r"<image\b[^>]*href=.(?!data:)": "an SVG picture links to another picture, which is left out; save it as PNG",
+    r"<image\b[^>]*href=.(?!data:)": "an SVG image links to another image, which is left out; save it as PNG",
 }
 # Python's HTML parser lowers these names, and SVG knows them only with their capitals.
 SVG_NAMES = """
@@ -36,7 +36,7 @@ SVG_NAMES = """
 
 
 @dataclass(frozen=True)
-class Picture:
+class PageImage:
     extension: str
     data: bytes
     width: int  # CSS pixels
@@ -45,7 +45,7 @@ class Picture:
 
 
 def embedded(bundle: dict[str, str]) -> str:
-    """Return the picture in an output or attachment as a data URI, or ""."""
+    """Return the image in an output or attachment as a data URI, or ""."""
     for kind, content in bundle.items():
         if kind.startswith("image/"):
             is_svg_text = "<" in content[:200]
@@ -64,8 +64,8 @@ def embedded_svg(drawing: Tag) -> str:
     return embedded({"image/svg+xml": str(drawing)})
 
 
-def load(source: str, cell: NotebookNode, folder: Path, is_ours: bool) -> Picture:
-    """Return a linked, pasted or drawn picture in a form that fits on a page."""
+def load(source: str, cell: NotebookNode, folder: Path, is_ours: bool) -> PageImage:
+    """Return a linked, pasted or drawn image in a form that fits on a page."""
     if source.startswith("attachment:"):
         name = urllib.parse.unquote(source.removeprefix("attachment:"))
         source = embedded(cell.get("attachments", {}).get(name, {}))
@@ -77,22 +77,22 @@ def load(source: str, cell: NotebookNode, folder: Path, is_ours: bool) -> Pictur
     kind = source.removeprefix("data:").partition(";")[0]
     data = base64.b64decode(source.partition(",")[2])
     if is_ours and kind in EXTENSIONS:
-        return Picture(EXTENSIONS[kind], data, PAGE, is_ours=True)
+        return PageImage(EXTENSIONS[kind], data, PAGE, is_ours=True)
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "picture" + EXTENSIONS.get(kind, ""))
+        path = Path(scratch, "image" + EXTENSIONS.get(kind, ""))
         path.write_bytes(data)
         try:
             return _from_file(path)
         except ValueError:
-            raise ValueError("a picture in it is damaged; run the cell or paste the picture again") from None
+            raise ValueError("an image in it is damaged; run the cell or paste the image again") from None
 
 
-def _from_file(path: Path) -> Picture:
+def _from_file(path: Path) -> PageImage:
     if path.suffix.lower() == ".svg":
         return _svg(path.read_bytes())
     image, _ = read_with_notes(path)  # an illustration on a white page needs no notes
     height, width = image.shape[:2]
-    scale = LONGEST_SIDE / max(height, width)
+    scale = MAX_SIDE / max(height, width)
     if scale < 1:
         size = math.ceil(width * scale), math.ceil(height * scale)
         image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
@@ -102,19 +102,19 @@ def _from_file(path: Path) -> Picture:
     no_taller_than_square = max(1, min(width, PAGE * width // height))
     losses = ("only the first frame of an animation is printed",) if _is_animated(path) else ()
     data = encode(".png", image)
-    if len(data) < LARGEST_PNG:
-        return Picture(".png", data, no_taller_than_square, losses=losses)
-    return Picture(".jpg", encode(".jpg", image), no_taller_than_square, losses=losses)
+    if len(data) < MAX_PNG_BYTES:
+        return PageImage(".png", data, no_taller_than_square, losses=losses)
+    return PageImage(".jpg", encode(".jpg", image), no_taller_than_square, losses=losses)
 
 
-def _svg(data: bytes) -> Picture:
+def _svg(data: bytes) -> PageImage:
     text = data.decode(errors="replace")
     losses = tuple(loss for pattern, loss in SVG_LOSSES.items() if re.search(pattern, text))
     own_width = re.search(r"<svg\b[^>]*\swidth=.(\d+)[\d.]*(?:px)?[\"']", text)
-    return Picture(".svg", data, int(own_width[1]) if own_width else PAGE * 2 // 3, losses=losses)
+    return PageImage(".svg", data, int(own_width[1]) if own_width else PAGE * 2 // 3, losses=losses)
 
 
 def _is_animated(path: Path) -> bool:
-    with contextlib.suppress(OSError, Image.DecompressionBombError), Image.open(path) as picture:
-        return picture.format in ("GIF", "PNG", "WEBP") and getattr(picture, "is_animated", False)
+    with contextlib.suppress(OSError, Image.DecompressionBombError), Image.open(path) as image:
+        return image.format in ("GIF", "PNG", "WEBP") and getattr(image, "is_animated", False)
     return False

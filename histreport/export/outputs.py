@@ -18,7 +18,7 @@ MATPLOTLIB_VALUE = re.compile(r"<matplotlib\.|<Axes|Container object of|^\[?Text
 PLOTTING_CALL = re.compile(r"(plt|ax|axs|axes)\b\S*\(")
 OUR_WIDGET = re.compile(r"VBox\(children=\(FloatSlider\(.*description='Rate'")  # paper has the figures beside it
 MARKUP = ("text/markdown", "text/html", "text/latex")
-MOST_MARKUP = 300_000  # characters of one cell's tables and formulas; 256 rows of 20 columns take half of it
+MAX_MARKUP = 300_000  # characters of one cell's tables and formulas; 256 rows of 20 columns take half of it
 NOT_TEXT = re.compile(r"data:[^\"')]*|<(script|style|svg)\b.*?</\1>", re.DOTALL)
 TERMINAL_COLOR = re.compile(r"\x1b\[(?:\d+;)*(?:[349][0-8]|10[0-7])(?:;\d+)*m")
 TERMINAL_COMMAND = re.compile(rf"{streams.ESCAPE}|\x1b\][^\a\x1b]*(?:\a|\x1b\\)|\x1b\(B")
@@ -41,10 +41,10 @@ def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     return _cut_markup([output for output in outputs if "data" in output or output.text.strip()], place)
 
 
-def picture_notes(cells: list[NotebookNode]) -> list[str]:
-    """Return, once each, what was changed or assumed about the pictures that these cells read."""
+def image_notes(cells: list[NotebookNode]) -> list[str]:
+    """Return, once each, what was changed or assumed about the images that these cells read."""
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    notes = [output.get("metadata", {}).get("picture_note") for output in outputs]
+    notes = [output.get("metadata", {}).get("image_note") for output in outputs]
     return [note for note in dict.fromkeys(notes) if note]
 
 
@@ -53,7 +53,7 @@ def _stream(text: str) -> NotebookNode:
 
 
 def _printable(output: NotebookNode, place: str) -> NotebookNode:
-    """Return an output as it is if it has a picture or markup, and otherwise as a stream of its text."""
+    """Return an output as it is if it has an image or markup, and otherwise as a stream of its text."""
     if output.output_type == "stream":
         return _stream(output.text)
     if output.output_type == "error":
@@ -98,7 +98,7 @@ def _cut_markup(outputs: list[NotebookNode], place: str) -> list[NotebookNode]:
         markup = next((output.data[kind] for kind in MARKUP if kind in output.get("data", {})), "")
         count += bool(markup)
         characters += len(NOT_TEXT.sub("", markup))
-        if not markup or (count <= streams.MOST_LINES and characters <= MOST_MARKUP):
+        if not markup or (count <= streams.MAX_LINES and characters <= MAX_MARKUP):
             kept.append(output)
         elif not is_cut:
             is_cut = True
@@ -112,7 +112,7 @@ def _is_noise(output: NotebookNode, cell: NotebookNode) -> bool:
     data, metadata = output.get("data", {}), output.get("metadata", {})
     if output.get("name") == "stderr" or (WIDGET in data and OUR_WIDGET.match(data.get("text/plain", ""))):
         return True
-    if "repeats_caption" in metadata or "picture_note" in metadata:
+    if "repeats_caption" in metadata or "image_note" in metadata:
         return True
     if set(data) != {"text/plain"}:
         return False

@@ -27,8 +27,8 @@ def pdf(document: Document, most_pages: int | None = None, smallest_figures: flo
         fonts.copy_figure_fonts(folder)
         for module in pandoc.TEMPLATES.glob("*.typ"):
             shutil.copyfile(module, folder / module.name)
-        for name, picture in document.pictures.items():
-            (folder / name).write_bytes(picture.data)
+        for name, image in document.images.items():
+            (folder / name).write_bytes(image.data)
         try:
             return _fit(document, folder, most_pages, smallest_figures)
         except ReportError as error:
@@ -55,9 +55,9 @@ def _fit(document: Document, folder: Path, most_pages: int | None, smallest_figu
 
 
 def _enlarge_labels(document: Document, folder: Path) -> None:
-    for name, picture in document.pictures.items():
-        if picture.is_ours and picture.extension == ".svg":
-            (folder / name).write_bytes(picture.data.replace(b"font-size: 8.5px", b"font-size: 11px"))
+    for name, image in document.images.items():
+        if image.is_ours and image.extension == ".svg":
+            (folder / name).write_bytes(image.data.replace(b"font-size: 8.5px", b"font-size: 11px"))
 
 
 def _typst_body(document: Document, blocks: list[Block]) -> str:
@@ -77,7 +77,7 @@ def _compile(document: Document, folder: Path, body: str, figure_scale: float = 
         except typst.TypstError as error:
             problem = error.message
         if "could not be displayed" not in problem:
-            raise ReportError(f"the PDF cannot be set: {problem}; simplify that equation, picture or text")
+            raise ReportError(f"the PDF cannot be set: {problem}; simplify that equation, image or text")
     raise ReportError(fonts.advice(problem))
 
 

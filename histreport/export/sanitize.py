@@ -38,7 +38,7 @@ def clean(piece: BeautifulSoup, place: str) -> None:
             continue
         classes = tag.get_attribute_list("class")
         if "language-mermaid" in classes:
-            warnings.warn(f"{place}: a Mermaid diagram is printed as its code; paste a picture of it", stacklevel=1)
+            warnings.warn(f"{place}: a Mermaid diagram is printed as its code; paste an image of it", stacklevel=1)
         if "colab-df-container" in classes:
             _keep_tables_only(tag)
         elif tag.name == "input" and tag.get("type") == "checkbox":
@@ -50,7 +50,7 @@ def clean(piece: BeautifulSoup, place: str) -> None:
 
 
 def warn_unprintable(place: str, thing: str) -> None:
-    warnings.warn(f"{place}: {thing} cannot be printed, and is left out; show it as a picture or as text", stacklevel=1)
+    warnings.warn(f"{place}: {thing} cannot be printed, and is left out; show it as an image or as text", stacklevel=1)
 
 
 def _is_in(tag: Tag, piece: BeautifulSoup) -> bool:
@@ -59,7 +59,7 @@ def _is_in(tag: Tag, piece: BeautifulSoup) -> bool:
 
 
 def _is_drawn(tag: Tag) -> bool:
-    """Is the tag part of an SVG drawing, which becomes an inert picture?"""
+    """Is the tag part of an SVG drawing, which becomes an inert image?"""
     return any(outer.name == "svg" for outer in (tag, *tag.parents))
 
 

@@ -6,8 +6,8 @@ A build uses this while its notebooks run, before the exporters are loaded, so i
 import re
 
 # The most that one cell may print. A table of all 256 levels fits.
-MOST_LINES = 300
-MOST_CHARACTERS = 30_000
+MAX_LINES = 300
+MAX_CHARACTERS = 30_000
 
 # What is kept of a longer text: less than a page and a half.
 FIRST_LINES, FIRST_CHARACTERS = 80, 6000
@@ -38,7 +38,7 @@ def extended(shown: str, more: str) -> str:
         return cut(text)
     finished, newline, unfinished = text.rpartition("\n")
     line, cursor = _overwrite(unfinished)
-    steps_back = min(len(line) - cursor, MOST_CHARACTERS)
+    steps_back = min(len(line) - cursor, MAX_CHARACTERS)
     return cut(as_terminal(finished) + newline + line) + "\b" * steps_back
 
 
@@ -50,7 +50,7 @@ def cut(text: str) -> str:
 def cut_together(texts: list[str]) -> list[str]:
     """Cut one cell's texts as if they were one. Those that lie wholly in the part left out become ""."""
     whole = "".join(texts)
-    is_short = len(whole) <= MOST_CHARACTERS and whole.count("\n") <= MOST_LINES
+    is_short = len(whole) <= MAX_CHARACTERS and whole.count("\n") <= MAX_LINES
     if is_short and not _earlier_mark(whole):  # what follows a cut is still part of a long text
         return texts
     gap_start, gap_end = _gap(whole)
@@ -73,7 +73,7 @@ def is_cut(text: str) -> bool:
 
 def cut_warning(place: str) -> str:
     """Say that a cell, such as "a.ipynb, cell 3", printed too much."""
-    limits = f"{MOST_LINES} lines or {MOST_CHARACTERS:,} characters"
+    limits = f"{MAX_LINES} lines or {MAX_CHARACTERS:,} characters"
     return f"{place}: its output is cut, since it is longer than {limits}; print less, such as a slice"
 
 

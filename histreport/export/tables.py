@@ -5,21 +5,21 @@ from copy import copy
 
 from bs4 import Tag
 
-MOST_COLUMNS = 8  # up to this many, wrapping the text in the cells is enough, if it can wrap
+MAX_COLUMNS = 8  # up to this many, wrapping the text in the cells is enough, if it can wrap
 PAGE_CHARACTERS = 100  # about what fits across the page in a table's type
 PADDING_CHARACTERS = 3
-LONGEST_UNWRAPPED = 16  # a longer text wraps within its cell
+MAX_UNWRAPPED_LENGTH = 16  # a longer text wraps within its cell
 UNBREAKABLE = re.compile(r"(?<![!-~])[!-~]{1,39}(?![!-~])")  # the template wraps a longer word anywhere
 
 
 def split_if_wide(table: Tag) -> None:
     rows = _rows(table)
-    has_few_columns = all(len(_cells(row)) <= MOST_COLUMNS for row in rows)
+    has_few_columns = all(len(_cells(row)) <= MAX_COLUMNS for row in rows)
     if has_few_columns and sum(_column_widths(rows, longest_unwrapped=0)) <= PAGE_CHARACTERS:
         return
     whole = copy(table)
     _undo_spans(_rows(whole))
-    groups = _group_columns(_column_widths(_rows(whole), LONGEST_UNWRAPPED))
+    groups = _group_columns(_column_widths(_rows(whole), MAX_UNWRAPPED_LENGTH))
     if len(groups) > 1:
         table.replace_with(*(_with_columns(whole, group, is_first=group is groups[0]) for group in groups))
 

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from histreport import ReportError
 from histreport.grading.entries import Entry, files, in_archive, is_clutter, on_disk, without_suffix
-from histreport.grading.file_types import ARCHIVE, NOTEBOOK, OTHER, PICTURE, SOURCE, kind_of, name_in, own_files
+from histreport.grading.file_types import ARCHIVE, IMAGE, NOTEBOOK, OTHER, SOURCE, kind_of, name_in, own_files
 
-MOST_BYTES = 500_000_000
-MOST_FILES = 10_000
-MOST_NESTING = 3  # archives within archives
+MAX_BYTES = 500_000_000
+MAX_FILES = 10_000
+MAX_NESTING = 3  # archives within archives
 DOCUMENTS = (".docx", ".pptx", ".xlsx", ".odt", ".odp", ".ods", ".pages")  # zips inside, but nobody's homework folder
 BAD_NAME = (errno.ENAMETOOLONG, errno.ENOTDIR, errno.EEXIST, errno.EINVAL, errno.EILSEQ)
 NUMBERED = re.compile(r"(.+?)(?:-(\d+)| ?\((\d+)\))$")  # what a course site or a browser makes of a second upload
@@ -68,7 +68,7 @@ def unpack(submission: Submission, folder: Path) -> list[str]:
     Raises ReportError if the submission cannot be opened, and OSError if the grader's own disk fails.
     """
     folder.mkdir(parents=True)
-    room = Room()
+    room = ExtractionBudget()
     first = submission.items[0]
     is_lone_file = not submission.is_from_site and not first.is_folder
     if is_lone_file and first.path and _is_archive(first.path):
@@ -82,17 +82,17 @@ def unpack(submission: Submission, folder: Path) -> list[str]:
             room.fill(folder, (entry for item in submission.items for entry in item.entries()))
 
     shut = _open_archives(folder, room)
-    if shut and not any(own_files(folder, NOTEBOOK, SOURCE, PICTURE)):
+    if shut and not any(own_files(folder, NOTEBOOK, SOURCE, IMAGE)):
         raise ReportError("; ".join(shut))
     _restore_names(folder)
     return [f"Not opened: {why}." for why in shut]
 
 
-class Room:
+class ExtractionBudget:
     """What is left of one student's limits, however their files are packed."""
 
     def __init__(self) -> None:
-        self.bytes, self.files = MOST_BYTES, MOST_FILES
+        self.bytes, self.files = MAX_BYTES, MAX_FILES
 
     def fill(self, folder: Path, entries: Iterable[Entry]) -> None:
         """Copy the entries, once it is known that they all fit."""
@@ -102,8 +102,8 @@ class Room:
                 wanted.append(entry)
                 size += entry.size
             if len(wanted) > self.files or size > self.bytes:
-                limit = f"{MOST_BYTES // 1_000_000} MB or {MOST_FILES:,} files"
-                raise ReportError(f"it holds more than {limit}; ask for the notebooks and their pictures alone")
+                limit = f"{MAX_BYTES // 1_000_000} MB or {MAX_FILES:,} files"
+                raise ReportError(f"it holds more than {limit}; ask for the notebooks and their images alone")
         self.bytes -= size
         self.files -= len(wanted)
         for entry in wanted:
@@ -134,16 +134,16 @@ def _unused(path: Path) -> Path:
     return next(one for one in itertools.chain([path], numbered) if not one.exists())
 
 
-def _open_archives(folder: Path, room: Room) -> list[str]:
+def _open_archives(folder: Path, room: ExtractionBudget) -> list[str]:
     """Open the archives inside a submission. Return, for each that stays shut, its name and why."""
     tried: set[Path] = set()
     shut = []
-    for depth in range(MOST_NESTING + 1):
+    for depth in range(MAX_NESTING + 1):
         archives = [path for path in own_files(folder, ARCHIVE) if path not in tried]
         is_only_a_wrapping = len(archives) == 1 and not any(own_files(folder, NOTEBOOK))
         for path in archives:
             try:
-                if depth == MOST_NESTING:
+                if depth == MAX_NESTING:
                     raise ReportError("it lies inside too many other archives; unpack it yourself")
                 _open_archive(path, room, is_only_a_wrapping)
             except ReportError as error:
@@ -153,7 +153,7 @@ def _open_archives(folder: Path, room: Room) -> list[str]:
     return shut
 
 
-def _open_archive(path: Path, room: Room, in_its_place: bool) -> None:
+def _open_archive(path: Path, room: ExtractionBudget, in_its_place: bool) -> None:
     """Unpack beside the archive, which a notebook may want to read, or else in its place."""
     target = _unused(path.with_name(without_suffix(path.name)))
     target.mkdir()

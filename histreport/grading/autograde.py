@@ -17,14 +17,14 @@ from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import graded_cells
 from histreport.coursework.tasks import FUNCTIONS, TASKS
-from histreport.diagnosis.trials import Slip, Wrong
+from histreport.diagnosis.trials import CheckFailed, KnownMistake
 from histreport.grading import similarity
 from histreport.grading.archives import Item, Submission, unpack
 from histreport.grading.discovery import FILE_NAMES, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
-from histreport.grading.file_types import NOTEBOOK, PICTURE, SOURCE, describe, name_in, own_files, some_of
-from histreport.grading.image_checks import mark_by_pictures
+from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, describe, name_in, own_files, some_of
+from histreport.grading.image_checks import mark_by_images
 from histreport.grading.notebook_checks import judge_row
-from histreport.grading.results import Mark
+from histreport.grading.results import RowResult
 from histreport.grading.runner import Run, Settings, run_notebook
 
 ROWS = (*TASKS, "R")  # those that can be marked without a person
@@ -35,14 +35,14 @@ FULL_DISK = f"[Errno {errno.ENOSPC}]"
 
 @dataclass
 class Marked:
-    marks: dict[str, Mark] = field(default_factory=dict)
+    marks: dict[str, RowResult] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     graded_files: dict[str, str] = field(default_factory=dict)  # the notebook behind each row
-    prints: similarity.Prints = field(default_factory=dict)
+    prints: similarity.Fingerprints = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Desk:
+class Workspace:
     """Where one submission is marked."""
 
     files: Path  # the student's own
@@ -58,7 +58,7 @@ def choose_seed() -> int:
     return int(typed) if typed else secrets.randbelow(10**9)
 
 
-def mark_submission(source: Path, rows: list[str], settings: Settings) -> dict[str, Mark]:
+def mark_submission(source: Path, rows: list[str], settings: Settings) -> dict[str, RowResult]:
     """Mark the notebooks in a folder or a zip on these of `ROWS`. Raises ReportError if it cannot be opened."""
     with new_desk() as desk:
         if settings.in_place:
@@ -69,24 +69,24 @@ def mark_submission(source: Path, rows: list[str], settings: Settings) -> dict[s
 
 
 @contextlib.contextmanager
-def new_desk() -> Iterator[Desk]:
+def new_desk() -> Iterator[Workspace]:
     with tempfile.TemporaryDirectory(prefix="histreport-", ignore_cleanup_errors=True) as folder:
         scratch = Path(folder).resolve()
         root = scratch / "submission"
-        yield Desk(root / "files", root, scratch)  # one folder down, so that "../images" is still inside
+        yield Workspace(root / "files", root, scratch)  # one folder down, so that "../images" is still inside
 
 
-def mark_work(desk: Desk, rows: list[str], settings: Settings, course: dict[str, Path]) -> Marked:
-    """Mark by our notebooks if the submission has any, and otherwise by its pictures. The marks name its files."""
+def mark_work(desk: Workspace, rows: list[str], settings: Settings, course: dict[str, Path]) -> Marked:
+    """Mark by our notebooks if the submission has any, and otherwise by its images. The marks name its files."""
     notebooks = _notebooks_in(desk.files)
     damaged = [path for path, notebook in notebooks.items() if notebook is None]
     if any(notebook.is_ours if notebook else has_usual_name(path.name) for path, notebook in notebooks.items()):
         marked = _by_notebooks(desk, notebooks, rows, settings)
         marked.notes += similarity.shipped_notes(marked.prints)
-    elif damaged and damaged == list(own_files(desk.files, NOTEBOOK, SOURCE, PICTURE)):
+    elif damaged and damaged == list(own_files(desk.files, NOTEBOOK, SOURCE, IMAGE)):
         raise ReportError(f"{name_in(desk.files, damaged[0])} is not a valid notebook; ask for it again")
     else:
-        marked = _by_pictures(desk.files, rows, course, settings.choices)
+        marked = _by_images(desk.files, rows, course, settings.choices)
     if damaged:
         marked.notes.append(f"Not a valid notebook: {some_of(name_in(desk.files, path) for path in damaged)}.")
     return marked
@@ -96,19 +96,19 @@ def _notebooks_in(folder: Path) -> dict[Path, Notebook | None]:
     return {path: open_notebook(path) for path in own_files(folder, NOTEBOOK)}
 
 
-def _by_pictures(folder: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]) -> Marked:
-    marks = mark_by_pictures(folder, rows, course, choices)
-    needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].pictures)
+def _by_images(folder: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]) -> Marked:
+    marks = mark_by_images(folder, rows, course, choices)
+    needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].images)
     flags = ", ".join(f"--{name.lower()} ({name}= with make)" for name in needed if name not in course)
     is_unmarked = all(mark.by_hand for mark in marks.values())
-    outcome = "Not marked" if is_unmarked else "Marked by its pictures"
+    outcome = "Not marked" if is_unmarked else "Marked by its images"
     note = f"{outcome}: it has none of the homework's notebooks, and nothing was run. It holds {describe(folder)}."
     if flags:
-        note += f" To have {'it' if is_unmarked else 'more rows'} marked by pictures, give the course's own as {flags}."
+        note += f" To have {'it' if is_unmarked else 'more rows'} marked by images, give the course's own as {flags}."
     return Marked(marks, [note])
 
 
-def _by_notebooks(desk: Desk, opened: dict[Path, Notebook | None], rows: list[str], settings: Settings) -> Marked:
+def _by_notebooks(desk: Workspace, opened: dict[Path, Notebook | None], rows: list[str], settings: Settings) -> Marked:
     marked = Marked()
     ours = [notebook for notebook in opened.values() if notebook and notebook.is_ours]
     rows_of: dict[Notebook, list[str]] = defaultdict(list)
@@ -171,35 +171,35 @@ def _notes_on(run: Run) -> list[str]:
     return notes
 
 
-def _missing(row: str, paths: list[Path]) -> Mark:
+def _missing(row: str, paths: list[Path]) -> RowResult:
     name = FILE_NAMES[TASKS[row].part]
     if any(usual_name(path.name) == name for path in paths):
-        return Mark(False, f"{name} did not run: it is not a valid notebook")
+        return RowResult(False, f"{name} did not run: it is not a valid notebook")
     defines = f", and none defines {FUNCTIONS[row]}" if row in FUNCTIONS else ""
-    return Mark(False, f"{name} did not run: there is no such notebook{defines}")
+    return RowResult(False, f"{name} did not run: there is no such notebook{defines}")
 
 
 def _lend_samples(notebook: Notebook) -> None:
-    """Put the sample pictures where the notebooks look for them, for a student who handed in notebooks alone."""
+    """Put the sample images where the notebooks look for them, for a student who handed in notebooks alone."""
     images = notebook.path.parents[1] / "images"
     if not images.exists():
         shutil.copytree(NOTEBOOKS.parent / "images", images)
 
 
-def _mark_row(row: str, run: Run, settings: Settings) -> Mark:
-    pictures: tuple[Path, ...] = ()
+def _mark_row(row: str, run: Run, settings: Settings) -> RowResult:
+    images: tuple[Path, ...] = ()
     is_slip = False
     try:
-        pictures = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
-        return Mark(True, judge_row(row, run, settings.choices), pictures=pictures)
-    except Wrong as failure:
-        reason, is_slip = str(failure), isinstance(failure, Slip)
+        images = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
+        return RowResult(True, judge_row(row, run, settings.choices), images=images)
+    except CheckFailed as failure:
+        reason, is_slip = str(failure), isinstance(failure, KnownMistake)
     except (LookupError, TypeError, ValueError, AttributeError) as error:  # the student's code can reach the record
         reason = f"expected a readable record of the run, found {type(error).__name__}: {error}"
-    return Mark(False, "\n".join([reason, *run.troubles()]), is_slip=is_slip, pictures=pictures)
+    return RowResult(False, "\n".join([reason, *run.troubles()]), is_slip=is_slip, images=images)
 
 
-def _mark_rule_r(runs: list[tuple[Run, list[str]]]) -> Mark:
+def _mark_rule_r(runs: list[tuple[Run, list[str]]]) -> RowResult:
     found: list[tuple[str, str]] = []  # where, and what
     written = set()
     for run, rows in runs:
@@ -207,7 +207,7 @@ def _mark_rule_r(runs: list[tuple[Run, list[str]]]) -> Mark:
         for cell, line, routine in source_scan.violations(cells):
             found.append((f"{name}, cell {cell.number}, line {line}", routine))
         for record in run.rows.values():
-            if record.get("borrowed"):
+            if record.get("banned_call"):
                 found.append((f"{name}, {record['function']}", f"a call to {record['borrowed']}"))
         for _, line, routine in source_scan.violations(_helpers_of(run.notebook), in_helpers=True):
             found.append((f"helpers.py, line {line}", routine))
@@ -217,10 +217,10 @@ def _mark_rule_r(runs: list[tuple[Run, list[str]]]) -> Mark:
 
     lines = [f"{where}: expected hand-written code, found {what}" for where, what in dict.fromkeys(found)]
     if lines:
-        return Mark(False, "\n".join(lines[:VIOLATIONS_SHOWN]))
+        return RowResult(False, "\n".join(lines[:VIOLATIONS_SHOWN]))
     if not written:
-        return Mark(False, "expected at least one hand-written function, found none")
-    return Mark(True, f"Written by hand: {', '.join(sorted(written))}.")
+        return RowResult(False, "expected at least one hand-written function, found none")
+    return RowResult(True, f"Written by hand: {', '.join(sorted(written))}.")
 
 
 def _helpers_of(notebook: Notebook) -> list[Cell]:

@@ -1,4 +1,4 @@
-"""Judge figures by what they show, however they were drawn: the picture, and its counts on labeled axes."""
+"""Judge figures by what they show, however they were drawn: the image, and its counts on labeled axes."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from histreport.diagnosis.color_formulas import CHANNELS
-from histreport.diagnosis.trials import Wrong
+from histreport.diagnosis.trials import CheckFailed
 from histreport.grading.records import Record
 from histreport.imaging.arrays import Array, histogram, level_count
 
-SIDE = 16  # pictures are compared at this size, so that it does not matter how they were sampled
-WIDTH = 12 * SIDE  # divides evenly among up to four pictures that were joined side by side
+SIDE = 16  # images are compared at this size, so that it does not matter how they were sampled
+WIDTH = 12 * SIDE  # divides evenly among up to four images that were joined side by side
 SAME_LOOK = 5  # the mean gap between thumbnails, on a scale of 255
 SAME_HEIGHT = 1e-4  # the gap between a bar and its count, as a share of the count
 BIN_COUNTS = (256, 128, 64, 32)
@@ -23,7 +23,7 @@ def thumbnail(image: Array, width: int = WIDTH) -> Array:
 
 
 def require_figure(name: str, image: Array, figures: list[Record]) -> None:
-    _require_picture(name, image, [picture for figure in figures for picture in figure["pictures"]])
+    _require_image(name, image, [drawn for figure in figures for drawn in figure["images"]])
     plots = [plot for figure in figures for plot in figure["plots"]]
     if image.ndim == 2:
         _require_histogram(f"histogram of {name}", histogram(image), plots)
@@ -32,20 +32,20 @@ def require_figure(name: str, image: Array, figures: list[Record]) -> None:
             _require_histogram(f"{channel} histogram of {name}", counts, plots)
 
 
-def _require_picture(name: str, image: Array, pictures: list[Record]) -> None:
+def _require_image(name: str, image: Array, drawn_images: list[Record]) -> None:
     top = level_count(image) - 1
-    if any(_resembles(image, picture["look"], picture["shape"]) for picture in pictures):
+    if any(_resembles(image, drawn["look"], drawn["shape"]) for drawn in drawn_images):
         return
-    for picture in pictures:
-        if "values" in picture and _resembles(image, picture["values"] * (255 / top), picture["shape"]):
-            low, high = picture["limits"]
-            found = f'cmap="{picture["colors"]}", vmin={low:g}, vmax={high:g}'
-            raise Wrong(f'expected {name} drawn as it looks, with cmap="gray", vmin=0, vmax={top}; found {found}')
-    raise Wrong(f"expected a figure that shows {name}, found none")
+    for drawn in drawn_images:
+        if "values" in drawn and _resembles(image, drawn["values"] * (255 / top), drawn["shape"]):
+            low, high = drawn["limits"]
+            found = f'cmap="{drawn["colors"]}", vmin={low:g}, vmax={high:g}'
+            raise CheckFailed(f'expected {name} drawn as it looks, with cmap="gray", vmin=0, vmax={top}; found {found}')
+    raise CheckFailed(f"expected a figure that shows {name}, found none")
 
 
 def _resembles(image: Array, drawn: Array, drawn_shape: list[int]) -> bool:
-    """Compare a thumbnail with the picture, taken whole and with pixels skipped as the drawing may have."""
+    """Compare a thumbnail with the image, taken whole and with pixels skipped as the drawing may have."""
     step = max(1, round(len(image) / drawn_shape[0]))
     scale = 255 / (level_count(image) - 1)
     wanted = [np.atleast_3d(thumbnail(pixels, SIDE)) * scale for pixels in (image, image[::step, ::step])]
@@ -57,9 +57,9 @@ def _require_histogram(what: str, counts: Array, plots: list[Record]) -> None:
     scalings = list(_scaled_bars(counts))
     showing = [plot for plot in plots if any(_shows(points, scalings) for points in plot["series"])]
     if not showing:
-        raise Wrong(f"expected a plot of the {what}, found none with these counts")
+        raise CheckFailed(f"expected a plot of the {what}, found none with these counts")
     if not any(plot["labeled"] for plot in showing):
-        raise Wrong(f"expected labels on both axes of the {what}, found one missing")
+        raise CheckFailed(f"expected labels on both axes of the {what}, found one missing")
 
 
 def _shows(points: Array, scalings: list[tuple[int, Array]]) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from histreport.grading.entries import archive_suffix, files
 from histreport.imaging.reading import EXTENSIONS
 
-NOTEBOOK, SOURCE, PICTURE, ARCHIVE, OTHER = "notebook", "source file", "picture", "archive", "other file"
+NOTEBOOK, SOURCE, IMAGE, ARCHIVE, OTHER = "notebook", "source file", "image", "archive", "other file"
 SOURCES = ".py .pyw .c .cc .cpp .cxx .h .hpp .cu .m .java .cs .js .ts .go .rs .jl .r"
 CHECKOUT = ("notebooks", "helpers.py", "Makefile")  # any of these marks the top of one
 NAMES_SHOWN = 3
@@ -20,7 +20,7 @@ def kind_of(name: str) -> str:
     if suffix in SOURCES.split():
         return SOURCE
     if suffix in EXTENSIONS.split():
-        return PICTURE
+        return IMAGE
     return ARCHIVE if archive_suffix(name) else OTHER
 
 
@@ -44,11 +44,11 @@ def name_in(root: Path, path: Path) -> str:
 
 
 def describe(root: Path) -> str:
-    """Return words such as "1 source file (hw3.py), 2 pictures (a.bmp, b.bmp)"."""
+    """Return words such as "1 source file (hw3.py), 2 images (a.bmp, b.bmp)"."""
     by_kind = defaultdict(list)
     for path in files(root):
         by_kind[kind_of(path.name)].append(name_in(root, path))
-    kinds = [kind for kind in (NOTEBOOK, SOURCE, PICTURE, ARCHIVE, OTHER) if kind in by_kind]
+    kinds = [kind for kind in (NOTEBOOK, SOURCE, IMAGE, ARCHIVE, OTHER) if kind in by_kind]
     return ", ".join(f"{counted(len(by_kind[kind]), kind)} ({some_of(by_kind[kind])})" for kind in kinds) or "no files"
 
 

@@ -16,29 +16,29 @@ from histreport.coursework.rubric import Rubric, read_rubric, rows_for
 from histreport.diagnosis.input_variants import read
 from histreport.grading import pages, similarity
 from histreport.grading.archives import Submission, unpack
-from histreport.grading.autograde import ROWS, Desk, Marked, choose_seed, mark_work, new_desk
+from histreport.grading.autograde import ROWS, Marked, Workspace, choose_seed, mark_work, new_desk
 from histreport.grading.file_types import counted, some_of
-from histreport.grading.gradebook import Graded, grades_csv
+from histreport.grading.gradebook import SubmissionResult, grades_csv
 from histreport.grading.limits import MEMORY_LIMIT
 from histreport.grading.options import GradeOptions
-from histreport.grading.results import Mark, feedback_json
+from histreport.grading.results import RowResult, feedback_json
 from histreport.grading.roster import Roster, read_roster, students_in
 from histreport.grading.runner import Settings
 
 GRADES, INDEX, RESULTS = "grades.csv", "index.html", "results.json"
-BY_HAND = Mark(False, "no automatic check exists for this row; mark it by hand", by_hand=True)
+BY_HAND = RowResult(False, "no automatic check exists for this row; mark it by hand", by_hand=True)
 
 
 def grade(options: GradeOptions) -> int:
     """Return 0 if everyone was graded, whatever their marks, and 2 if a submission could not be opened."""
     rubric = _chosen_rows(read_rubric(options.rubric), options.tasks)
     settings = Settings(choose_seed(), options.time_limit, options.choices)
-    _vet_pictures(options.pictures)
+    _vet_images(options.images)
     out = options.out
     with read_roster(options, reserved=(GRADES, INDEX)) as roster:
         out.mkdir(parents=True, exist_ok=True)  # fails now, and not after the whole class has run
         with tempfile.TemporaryDirectory(prefix=".drafts-", dir=out) as drafts:
-            grader = Grader(rubric, settings, options.pictures, Path(drafts))
+            grader = Grader(rubric, settings, options.images, Path(drafts))
             _announce(roster, options)
             graded = grader.grade_class(roster.submissions)
             (grader.drafts / INDEX).write_bytes(pages.index(rubric, graded, roster.passed_over))
@@ -63,7 +63,7 @@ def _chosen_rows(rubric: Rubric, tasks: tuple[str, ...] | None) -> Rubric:
     return rubric
 
 
-def _vet_pictures(course: dict[str, Path]) -> None:
+def _vet_images(course: dict[str, Path]) -> None:
     for name, path in course.items():
         try:
             read(path)
@@ -87,10 +87,10 @@ class Grader:
     settings: Settings
     course: dict[str, Path]
     drafts: Path
-    prints: dict[str, similarity.Prints] = field(default_factory=dict)
+    prints: dict[str, similarity.Fingerprints] = field(default_factory=dict)
     class_warnings: dict[str, str] = field(default_factory=dict)
 
-    def grade_class(self, submissions: list[Submission]) -> dict[str, Graded]:
+    def grade_class(self, submissions: list[Submission]) -> dict[str, SubmissionResult]:
         graded = {}
         for name, one in self.as_they_finish(submissions):
             graded[name] = one
@@ -101,9 +101,9 @@ class Grader:
             graded[name] = replace(graded[name], notes=(*graded[name].notes, *notes))
         return {submission.name: graded[submission.name] for submission in submissions}
 
-    def as_they_finish(self, submissions: list[Submission]) -> Iterator[tuple[str, Graded]]:
+    def as_they_finish(self, submissions: list[Submission]) -> Iterator[tuple[str, SubmissionResult]]:
         """Threads suffice, as the work is in the kernels and in NumPy."""
-        with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(_workers()) as pool:  # on their pictures
+        with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(_workers()) as pool:  # on their images
             try:
                 left = {pool.submit(self.grade_one, submission): submission.name for submission in submissions}
                 while left:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
@@ -113,15 +113,15 @@ class Grader:
                 self.settings.cancelled.set()
                 pool.shutdown(cancel_futures=True)
 
-    def grade_one(self, submission: Submission) -> Graded:
+    def grade_one(self, submission: Submission) -> SubmissionResult:
         try:
             with new_desk() as desk:
                 graded = self.mark(submission, desk)
                 page = pages.feedback(submission.name, self.rubric, graded, self.settings.seed, desk.files)
         except Exception as error:  # whatever one submission does, the rest of the class is graded
             problem = _problem(error)
-            marks = dict.fromkeys(self.rubric, Mark(False, problem, by_hand=True))
-            graded = Graded(marks, (f"{problem[0].upper()}{problem[1:]}.", *submission.notes), problem)
+            marks = dict.fromkeys(self.rubric, RowResult(False, problem, by_hand=True))
+            graded = SubmissionResult(marks, (f"{problem[0].upper()}{problem[1:]}.", *submission.notes), problem)
             page = pages.feedback(submission.name, self.rubric, graded, self.settings.seed, self.drafts)
         folder = self.drafts / submission.name
         folder.mkdir()
@@ -129,7 +129,7 @@ class Grader:
         (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, self.settings.seed, graded.notes))
         return graded
 
-    def mark(self, submission: Submission, desk: Desk) -> Graded:
+    def mark(self, submission: Submission, desk: Workspace) -> SubmissionResult:
         notes = [*submission.notes, *unpack(submission, desk.files)]
         if not submission.is_from_site and (students := students_in(desk.files)):
             warning = (
@@ -141,14 +141,16 @@ class Grader:
 
         marked = mark_work(desk, [row for row in self.rubric if row in ROWS], self.settings, self.course)
         self.prints[submission.name] = marked.prints
-        graded = Graded({row: _with_its_file(row, marked) for row in self.rubric}, was_run=bool(marked.graded_files))
+        graded = SubmissionResult(
+            {row: _with_its_file(row, marked) for row in self.rubric}, was_run=bool(marked.graded_files)
+        )
         notes += marked.notes
         if graded.by_hand:
             notes.append(f"Left at 0, to mark by hand: {', '.join(graded.by_hand)}.")
         return replace(graded, notes=tuple(notes))
 
 
-def _with_its_file(row: str, marked: Marked) -> Mark:
+def _with_its_file(row: str, marked: Marked) -> RowResult:
     mark = marked.marks.get(row, BY_HAND)
     if row not in marked.graded_files:
         return mark

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from histreport.coursework.rubric import Rubric
-from histreport.grading.results import Mark, scores
+from histreport.grading.results import RowResult, scores
 
 # What Excel would not leave as typed: a formula, a truth value, or a number, date or time in any of its spellings.
 EXCEL_FORMULA = re.compile(r"\s*[-=+@'#]|[\t\r]|(true|false)$", re.IGNORECASE)
@@ -17,8 +17,8 @@ SHOWN_AS_TYPED = re.compile(r"[1-9][0-9]{0,10}")  # a plain student number survi
 
 
 @dataclass(frozen=True)
-class Graded:
-    marks: dict[str, Mark]
+class SubmissionResult:
+    marks: dict[str, RowResult]
     notes: tuple[str, ...] = ()  # what a person should look at
     problem: str = ""  # why the submission could not be opened
     was_run: bool = False  # so the seed of the trials matters
@@ -39,7 +39,7 @@ class Graded:
         return f"{earned:g} / {most:g}{' so far' if self.by_hand else ''}"
 
 
-def grades_csv(rubric: Rubric, graded: dict[str, Graded]) -> bytes:
+def grades_csv(rubric: Rubric, graded: dict[str, SubmissionResult]) -> bytes:
     has_notes = any(one.notes for one in graded.values())
     file = io.StringIO()
     writer = csv.writer(file)

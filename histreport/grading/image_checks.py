@@ -1,4 +1,4 @@
-"""Mark a submission that has none of our notebooks by the pictures that it saved. None of its code is run."""
+"""Mark a submission that has none of our notebooks by the images that it saved. None of its code is run."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +9,11 @@ from histreport.diagnosis.formulas import DIVIDED, EQUALIZED, MATCHED, TWO_THIRD
 from histreport.diagnosis.original import Original
 from histreport.grading import mentions
 from histreport.grading.archives import files
-from histreport.grading.image_search import Finding, Sent, course_picture, examine
-from histreport.grading.results import Mark
+from histreport.grading.image_search import Finding, Sent, course_image, examine
+from histreport.grading.results import RowResult
 
-MOST_NAMED = 6  # files, in one sentence of feedback
-MOST_MENTIONS = 40
+MAX_NAMED = 6  # files, in one sentence of feedback
+MAX_MENTIONS = 40
 BY_HAND = "Mark this row by hand."
 
 
@@ -39,15 +39,17 @@ GOALS = {
     "B2": Goal("equalized", {(EQUALIZED,): ""}),
     "B3": Goal("matched to the reference", {(MATCHED,): ""}),
 }
-BEYOND_PICTURES = {
-    "A1": "A picture cannot prove that a histogram was counted rightly.",
-    "C1": "A picture cannot prove a printed table.",
-    "C2": "A picture cannot prove this row, as the lab fixes neither the exponential's formula nor its rate.",
+BEYOND_IMAGES = {
+    "A1": "An image cannot prove that a histogram was counted rightly.",
+    "C1": "An image cannot prove a printed table.",
+    "C2": "An image cannot prove this row, as the lab fixes neither the exponential's formula nor its rate.",
 }
 
 
-def mark_by_pictures(root: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]) -> dict[str, Mark]:
-    """Return a mark for each row. Raises ReportError only if one of the course's own pictures cannot be read."""
+def mark_by_images(
+    root: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]
+) -> dict[str, RowResult]:
+    """Return a mark for each row. Raises ReportError only if one of the course's own images cannot be read."""
     paths = list(files(root))
     originals = {row: original for row in rows if (original := _original_for(row, course))}
     not_source = [path for path in paths if not mentions.is_source(path)]
@@ -61,51 +63,51 @@ def mark_by_pictures(root: Path, rows: list[str], course: dict[str, Path], choic
         elif row == "A1":
             marks[row] = marker.histogram_row(originals.get(row))
         elif row not in GOALS:
-            marks[row] = _by_hand([BEYOND_PICTURES.get(row, "No picture is known to prove this row.")])
+            marks[row] = _by_hand([BEYOND_IMAGES.get(row, "No image is known to prove this row.")])
         elif row in originals:
             marks[row] = marker.result_row(GOALS[row], originals[row])
         else:
-            options = " and ".join(f"--{name.lower()}" for name in TASKS[row].pictures if name not in course)
-            marks[row] = _by_hand([f"To have this row marked from its pictures, give the course's own with {options}."])
+            options = " and ".join(f"--{name.lower()}" for name in TASKS[row].images if name not in course)
+            marks[row] = _by_hand([f"To have this row marked from its images, give the course's own with {options}."])
     return marks
 
 
 def _original_for(row: str, course: dict[str, Path]) -> Original | None:
-    if (row != "A1" and row not in GOALS) or any(name not in course for name in TASKS[row].pictures):
+    if (row != "A1" and row not in GOALS) or any(name not in course for name in TASKS[row].images):
         return None
-    picture, *reference = (course[name] for name in TASKS[row].pictures)
-    return course_picture(picture, reference[0] if reference else None)
+    image, *reference = (course[name] for name in TASKS[row].images)
+    return course_image(image, reference[0] if reference else None)
 
 
-def _by_hand(lines: list[str], pictures: list[Path] | None = None) -> Mark:
+def _by_hand(lines: list[str], images: list[Path] | None = None) -> RowResult:
     first, *others = lines
     feedback = "\n".join([f"{first} {BY_HAND}", *others])
-    return Mark(False, feedback, by_hand=True, pictures=tuple(pictures or ())[:MOST_NAMED])
+    return RowResult(False, feedback, by_hand=True, images=tuple(images or ())[:MAX_NAMED])
 
 
-def _some(items: list[str], most: int = MOST_NAMED) -> list[str]:
+def _some(items: list[str], most: int = MAX_NAMED) -> list[str]:
     return items if len(items) <= most else [*items[:most], f"and {len(items) - most:,} more"]
 
 
 def _reworded(line: str) -> str:
     """Put one of `check`'s lines in words for a student, who gave no BEFORE, AFTER or --reference."""
     line = line.replace(GIVE_REFERENCE, "").removesuffix(".")
-    return line.replace("BEFORE", "the course's picture").replace("AFTER", "it")
+    return line.replace("BEFORE", "the course's image").replace("AFTER", "it")
 
 
 class Marker:
-    """Turn what was found in one submission's pictures into marks."""
+    """Turn what was found in one submission's images into marks."""
 
     def __init__(self, root: Path, sent: Sent, choices: dict[str, str]) -> None:
         self.root, self.sent, self.choices = root, sent, choices
 
-    def histogram_row(self, original: Original | None) -> Mark:
+    def histogram_row(self, original: Original | None) -> RowResult:
         copies = [finding.path for finding in self.findings(original) if () in finding.steps]
-        lines = [BEYOND_PICTURES["A1"], *self.listed("The course's picture is in", copies)]
+        lines = [BEYOND_IMAGES["A1"], *self.listed("The course's image is in", copies)]
         lines += self.listed("A histogram may be in", self.sent.others)
         return _by_hand(lines + self.unread(), copies[:1] + self.sent.others)
 
-    def result_row(self, goal: Goal, original: Original) -> Mark:
+    def result_row(self, goal: Goal, original: Original) -> RowResult:
         attempts = [finding for finding in self.findings(original) if finding.steps & goal.steps.keys()]
         if not attempts:
             return self.absent(goal, original)
@@ -115,16 +117,16 @@ class Marker:
         lines = [self.describe(best), goal.steps[self.steps_of(best, goal)]]
         wrong = [finding for finding in others if not self.earns(finding)]
         lines += _some([f"Also found, and not counted: {self.describe(finding)}" for finding in wrong])
-        pictures = (best.through.path, best.path) if best.through else (best.path,)
+        images = (best.through.path, best.path) if best.through else (best.path,)
         feedback = "\n".join(filter(None, lines + self.unread()))
-        return Mark(self.earns(best), feedback, is_slip=not best.verdict.standard, pictures=pictures)
+        return RowResult(self.earns(best), feedback, is_slip=not best.verdict.standard, images=images)
 
-    def absent(self, goal: Goal, original: Original) -> Mark:
-        """No picture is the row's result. Point at those that may be an attempt at it."""
+    def absent(self, goal: Goal, original: Original) -> RowResult:
+        """No image is the row's result. Point at those that may be an attempt at it."""
         findings = self.findings(original)
         unexplained = [finding for finding in findings if not finding.steps or finding.verdict.undecided]
         other_results = [finding for finding in findings if any(finding.steps) and not finding.verdict.undecided]
-        lines = [f"Found no picture that is {original.path.name} {goal.result}; it may be inside a PDF or a figure."]
+        lines = [f"Found no image that is {original.path.name} {goal.result}; it may be inside a PDF or a figure."]
         lines += _some([self.describe(finding) for finding in unexplained + other_results])
         lines += self.listed("Of another size or scene:", self.sent.others)
         return _by_hand(lines + self.unread(), [finding.path for finding in unexplained] + self.sent.others)
@@ -136,7 +138,7 @@ class Marker:
         return finding.verdict.standard and not self.unmet(finding)
 
     def unmet(self, finding: Finding) -> str:
-        """Return the grader's choices that the picture goes against, by the formula that comes nearest to them."""
+        """Return the grader's choices that the image goes against, by the formula that comes nearest to them."""
         return min((formula.goes_against(self.choices) for formula in finding.verdict.formulas), key=len)
 
     def rank(self, finding: Finding, goal: Goal) -> tuple[bool, bool, bool, int, float]:
@@ -176,7 +178,7 @@ class Marker:
         return path.relative_to(self.root).as_posix()
 
 
-def _rule_r(root: Path, paths: list[Path]) -> Mark:
+def _rule_r(root: Path, paths: list[Path]) -> RowResult:
     sources, unread = [], []
     for path in filter(mentions.is_source, paths):
         name = path.relative_to(root).as_posix()
@@ -187,7 +189,7 @@ def _rule_r(root: Path, paths: list[Path]) -> Mark:
 
     lines = ["The source was read, not run, which cannot prove that it does the work itself."]
     if found := list(mentions.mentions(sources)):
-        lines += ["It mentions these banned routines:", *_some(found, MOST_MENTIONS)]
+        lines += ["It mentions these banned routines:", *_some(found, MAX_MENTIONS)]
     elif sources:
         lines.append(f"No banned routine is mentioned in {', '.join(_some([source.name for source in sources]))}.")
     else:

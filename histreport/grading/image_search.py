@@ -1,4 +1,4 @@
-"""Find the results among all the pictures in a submission by their pixels, and never by their names."""
+"""Find the results among all the images in a submission by their pixels, and never by their names."""
 
 import itertools
 import threading
@@ -23,23 +23,23 @@ from histreport.imaging.color import to_gray
 from histreport.imaging.decoding import FORMATS
 from histreport.imaging.reading import EXTENSIONS
 
-MOST_COMPARED = 200  # pictures of the right size, in one submission
-MOST_READ_BACK = 4  # of a student's own copies, tried as the input of their other pictures
-MOST_BYTES = 200_000_000
+MAX_COMPARED = 200  # images of the right size, in one submission
+MAX_READ_BACK = 4  # of a student's own copies, tried as the input of their other images
+MAX_BYTES = 200_000_000
 HUGE_PIXELS = 50_000_000
-ALIKE = 0.5  # two pictures of one scene have at least this likeness
-AS_ALIKE = 0.005  # a result of two of the course's pictures is about as like one as the other
+ALIKE = 0.5  # two images of one scene have at least this likeness
+AS_ALIKE = 0.005  # a result of two of the course's images is about as like one as the other
 
 Choices = dict[str, str]  # the formula, rounding and rule that the grader insists on
 
 _opening = threading.Lock()
-# Only a huge picture's header is read here, and the feedback names the file.
+# Only a huge image's header is read here, and the feedback names the file.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What one picture is, held against one of the course's."""
+    """What one image is, held against one of the course's."""
 
     path: Path
     original: Original
@@ -49,7 +49,7 @@ class Finding:
 
     @property
     def steps(self) -> set[tuple[str, ...]]:
-        """Each way that the picture can have been made from the course's. A copy takes no steps."""
+        """Each way that the image can have been made from the course's. A copy takes no steps."""
         earlier = self.through.steps if self.through else {()}
         return {first + formula.steps for first in earlier for formula in self.verdict.formulas}
 
@@ -61,23 +61,23 @@ class Sent:
     unread: dict[Path, str] = field(default_factory=dict)  # with the cause
 
 
-def course_picture(path: Path, reference: Path | None) -> Original:
+def course_image(path: Path, reference: Path | None) -> Original:
     """Return the one Original that serves a whole class, for as long as its files stay the same."""
     files = [file.expanduser() for file in (path, reference) if file]
     versions = tuple((file.resolve(), file.stat().st_mtime_ns) for file in files if file.exists())
     with _opening:
-        return _course_picture(path, reference, versions)
+        return _course_image(path, reference, versions)
 
 
 @lru_cache(maxsize=4)  # as many as the rubric's rows start from
-def _course_picture(path: Path, reference: Path | None, _versions: object) -> Original:
+def _course_image(path: Path, reference: Path | None, _versions: object) -> Original:
     return Original(path, reference)
 
 
 def examine(paths: list[Path], originals: list[Original], choices: Choices) -> Sent:
-    """Hold every picture among these files against the course's pictures."""
+    """Hold every image among these files against the course's images."""
     sent = Sent()
-    sides = [sorted(original.pixels.shape[:2]) for original in originals]  # EXIF may turn a picture
+    sides = [sorted(original.pixels.shape[:2]) for original in originals]  # EXIF may turn an image
     compared: list[Path] = []
     for path in paths:
         try:
@@ -88,8 +88,8 @@ def examine(paths: list[Path], originals: list[Original], choices: Choices) -> S
                 _refuse_if_huge(size)
                 sent.others.append(path)
                 continue
-            if len(compared) == MOST_COMPARED:
-                raise ReportError(f"only the first {MOST_COMPARED} pictures are compared")
+            if len(compared) == MAX_COMPARED:
+                raise ReportError(f"only the first {MAX_COMPARED} images are compared")
             findings = _findings(path, originals, choices)
             compared.append(path)
             sent.findings += findings
@@ -104,18 +104,18 @@ def examine(paths: list[Path], originals: list[Original], choices: Choices) -> S
 
 
 def _size(path: Path) -> tuple[int, ...] | None:
-    """Return a picture's sides from its header, whatever the file is called, or None for another kind of file."""
-    is_named_a_picture = path.suffix.lower() in EXTENSIONS.split()
-    if path.stat().st_size > MOST_BYTES:
-        if is_named_a_picture:
-            raise ReportError(f"it is larger than {MOST_BYTES // 1_000_000} MB")
+    """Return an image's sides from its header, whatever the file is called, or None for another kind of file."""
+    is_named_an_image = path.suffix.lower() in EXTENSIONS.split()
+    if path.stat().st_size > MAX_BYTES:
+        if is_named_an_image:
+            raise ReportError(f"it is larger than {MAX_BYTES // 1_000_000} MB")
         return None
     Image.init()
     try:
-        with Image.open(path, formats=[name for name in FORMATS if name in Image.OPEN]) as picture:
-            return picture.size
+        with Image.open(path, formats=[name for name in FORMATS if name in Image.OPEN]) as image:
+            return image.size
     except Exception:  # each decoder has exceptions of its own; our reader knows one more format, and names the cause
-        return open_saved(path).pixels.shape[:2] if is_named_a_picture else None
+        return open_saved(path).pixels.shape[:2] if is_named_an_image else None
 
 
 def _refuse_if_huge(size: tuple[int, ...]) -> None:
@@ -124,7 +124,7 @@ def _refuse_if_huge(size: tuple[int, ...]) -> None:
 
 
 def _findings(path: Path, originals: list[Original], choices: Choices) -> list[Finding]:
-    """Return the surest formulas that give a picture, or else its fault beside each picture that it looks like."""
+    """Return the surest formulas that give an image, or else its fault beside each image that it looks like."""
     saved = open_saved(path)
     likeness = {original: _likeness(original.pixels, saved.pixels) for original in originals}
     alike = {
@@ -140,7 +140,7 @@ def _findings(path: Path, originals: list[Original], choices: Choices) -> list[F
 
 
 def _surest(path: Path, alike: dict[Comparison, float]) -> list[Finding]:
-    """Explain a picture by the course's, the most alike first. Once one settles it, the less alike are not tried."""
+    """Explain an image by the course's, the most alike first. Once one settles it, the less alike are not tried."""
     explained, worth_trying = [], ALIKE
     for pair, likeness in alike.items():
         if likeness >= worth_trying and (finding := _explained(path, pair)):
@@ -159,7 +159,7 @@ def _explained(path: Path, pair: Comparison) -> Finding | None:
 
 
 def _likeness(one: Array, other: Array) -> float:
-    """Return how well two pictures agree on the order of their pixels' levels, which a table keeps. The most is 1."""
+    """Return how well two images agree on the order of their pixels' levels, which a table keeps. The most is 1."""
     if one.shape[:2] != other.shape[:2]:
         return 0
     pairs = itertools.product(_ranks(one), _ranks(other))
@@ -174,9 +174,9 @@ def _ranks(image: Array) -> list[Array]:
 
 
 def _with_copies_read_back(findings: list[Finding], choices: Choices) -> list[Finding]:
-    """A program may save its gray or darkened picture, lose a little in the saving, and carry on from that file."""
+    """A program may save its gray or darkened image, lose a little in the saving, and carry on from that file."""
     copies = [finding for finding in findings if finding.steps and not finding.is_exact and not _is_mapped(finding)]
-    for copy in copies[:MOST_READ_BACK]:
+    for copy in copies[:MAX_READ_BACK]:
         unsettled = [
             finding
             for finding in findings
@@ -198,7 +198,7 @@ def _is_settled(finding: Finding) -> bool:
 
 
 def _made_from(copy: Finding, read_back: Original, finding: Finding, choices: Choices) -> Finding:
-    """Return the picture as made from the student's copy, if that explains it better than `finding` does."""
+    """Return the image as made from the student's copy, if that explains it better than `finding` does."""
     again = _explained(finding.path, Comparison(read_back, open_saved(finding.path), choices))
     if again is None or again.verdict.undecided or not any(again.steps):  # a copy of the copy tells nothing new
         return finding

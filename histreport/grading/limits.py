@@ -7,7 +7,7 @@ from collections.abc import Callable
 import psutil
 
 TIME_LIMIT = 120.0  # seconds for each notebook
-MEMORY_LIMIT = 2_000_000_000  # bytes; ample for a 12-megapixel picture
+MEMORY_LIMIT = 2_000_000_000  # bytes; ample for a 12-megapixel image
 POLL_SECONDS = 0.1
 
 

@@ -11,7 +11,7 @@ PYTHON = {".py", ".pyw", ".pyx", ".ipynb"}
 MATLAB = {".m"}
 C_FAMILY = {".c", ".cc", ".cpp", ".cxx", ".c++", ".h", ".hh", ".hpp", ".cu", ".cs", ".java", ".kt", ".js", ".ts"}
 SOURCES = PYTHON | MATLAB | C_FAMILY | {".go", ".rs", ".swift", ".jl", ".r"}
-MOST_BYTES = 50_000_000  # a notebook with many stored pictures stays below this
+MAX_BYTES = 50_000_000  # a notebook with many stored images stays below this
 COMMENT_MARKS = ("#", "//", "/*", "*", "%")
 
 # These names belong to a library wherever they stand.
@@ -49,8 +49,8 @@ def is_source(path: Path) -> bool:
 
 def read_source(path: Path, name: str) -> Source:
     """Raises OSError, or ValueError if the file is too large or is a notebook that cannot be read."""
-    if path.stat().st_size > MOST_BYTES:
-        raise ValueError(f"it is larger than {MOST_BYTES // 1_000_000} MB")
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"it is larger than {MAX_BYTES // 1_000_000} MB")
     text, suffix = _decode(path.read_bytes()), path.suffix.lower()
     return Source(name, suffix, dict(_notebook_lines(text) if suffix == ".ipynb" else _lines(text)))
 
@@ -114,7 +114,7 @@ def _is_banned(match: re.Match[str], own: set[str], needs_no_import: str) -> boo
         return routine not in own
     if not after.startswith("("):
         return False
-    if before.endswith("."):  # ax.hist(...), or Pillow's picture.histogram()
+    if before.endswith("."):  # ax.hist(...), or Pillow's image.histogram()
         return routine not in own or (routine == "histogram" and after.startswith("()")) or _is_axes(before)
     return routine not in own and bool(re.fullmatch(needs_no_import, routine))
 

@@ -13,7 +13,7 @@ from histreport.diagnosis import formulas, input_variants, save_effects, trials
 from histreport.diagnosis.answers import Answer
 from histreport.diagnosis.formulas import Formula
 from histreport.diagnosis.save_effects import HOW_TO_SAVE, Saved
-from histreport.diagnosis.trials import Slip, Wrong
+from histreport.diagnosis.trials import CheckFailed, KnownMistake
 from histreport.grading.figure_checks import require_figure
 from histreport.grading.runner import Run
 from histreport.grading.worked_table import judge_table
@@ -21,17 +21,17 @@ from histreport.imaging.arrays import Array, histogram, level_count
 
 
 def judge_row(row: str, run: Run, choices: dict[str, str]) -> str:
-    """Return what the row found. Raise Slip if named slips are all that is wrong, and otherwise Wrong."""
+    """Return what the row found. Raise KnownMistake if named slips are all that is wrong, and otherwise CheckFailed."""
     if row == "C1":
         return f"Found in the table: {judge_table(run.texts)}."
     function = FUNCTIONS[row]
     record = run.rows.get(row)
     if record is None:
-        raise Wrong("expected a run that saves this row's results, found it unfinished")
+        raise CheckFailed("expected a run that saves this row's results, found it unfinished")
     if "answers" not in record:
-        raise Wrong(f"expected a hand-written {function}, found none")
-    if record["borrowed"]:
-        raise Wrong(f"{function}: expected hand-written code, found a call to {record['borrowed']}")
+        raise CheckFailed(f"expected a hand-written {function}, found none")
+    if record["banned_call"]:
+        raise CheckFailed(f"{function}: expected hand-written code, found a call to {record['borrowed']}")
 
     followed, slips = _follows(function, run.calls[function], record["answers"], choices)
     work = Work(row, run, followed, slips)
@@ -39,10 +39,10 @@ def judge_row(row: str, run: Run, choices: dict[str, str]) -> str:
         JUDGES[row](work)
         for name, image in work.to_show.items():
             require_figure(name, image, run.figures)
-    except Wrong as failure:
-        raise Wrong("\n".join([*work.slips, str(failure)])) from None
+    except CheckFailed as failure:
+        raise CheckFailed("\n".join([*work.slips, str(failure)])) from None
     if work.slips:
-        raise Slip("\n".join(work.slips))
+        raise KnownMistake("\n".join(work.slips))
     return f"Found in {function}: {followed[0]}."
 
 
@@ -52,16 +52,16 @@ def _follows(
     """Return the names of the formulas that a function may follow, and its slip if it has one."""
     try:
         return [formula.name for formula in trials.judge(function, calls, answers, choices)], []
-    except Slip as slip:
+    except KnownMistake as slip:
         as_asked = [formula.name for formula in slip.formulas if not formula.goes_against(choices)]
         if slip.formulas and not as_asked:  # it would earn nothing even without the slip
             asked = slip.formulas[0].goes_against(choices)
-            raise Wrong(f"{slip}\nBesides, this assignment asks for {asked}.") from None
+            raise CheckFailed(f"{slip}\nBesides, this assignment asks for {asked}.") from None
         return as_asked, [str(slip)]
 
 
 class Work:
-    """One row's saved pictures, and the checks that the rows share."""
+    """One row's saved images, and the checks that the rows share."""
 
     def __init__(self, row: str, run: Run, followed: list[str], slips: list[str]) -> None:
         self.task, self.function = TASKS[row], FUNCTIONS[row]
@@ -74,34 +74,36 @@ class Work:
 
     def saved(self, name: str) -> Saved:
         if name not in self.paths:
-            raise Wrong(f"expected the result {name}.png, found no such file")
+            raise CheckFailed(f"expected the result {name}.png, found no such file")
         try:
             return save_effects.open_saved(Path(self.paths[name]))
         except ReportError:
-            raise Wrong(f"expected a picture in {name}.png, found a file that cannot be read") from None
+            raise CheckFailed(f"expected an image in {name}.png, found a file that cannot be read") from None
 
     def readings(self, parameter: str, *, gray: bool) -> Iterator[Array]:
-        """Yield the picture that a parameter names, in each way that the notebook may have read it."""
+        """Yield the image that a parameter names, in each way that the notebook may have read it."""
         path = self.notebook.path.parent / Path(self.parameters[parameter]).expanduser()
         try:
             yield from (reading.pixels for reading in input_variants.readings(path, gray=gray))
         except ReportError:
-            raise Wrong(f"expected a picture at {parameter} = {self.parameters[parameter]!r}, found none") from None
+            raise CheckFailed(
+                f"expected an image at {parameter} = {self.parameters[parameter]!r}, found none"
+            ) from None
 
     def input(self, name: str, parameter: str, *, gray: bool = True, divided: bool = False) -> Array:
-        """Return a saved input, once it is shown to be the picture that the parameter names."""
+        """Return a saved input, once it is shown to be the image that the parameter names."""
         saved = self.saved(name)
         found = saved.pixels if gray or saved.pixels.ndim == 3 else np.dstack([saved.pixels] * 3)
         image: Array | None = found  # a notebook of one's own may have no parameter to hold it against
         if parameter in self.parameters:
-            pictures = self.readings(parameter, gray=gray)
-            image = _original(replace(saved, pixels=found), _thirds(pictures) if divided else pictures)
+            images = self.readings(parameter, gray=gray)
+            image = _original(replace(saved, pixels=found), _thirds(images) if divided else images)
             if image is None:
-                pictures = self.readings(parameter, gray=gray)
-                image = self.saved_with_a_slip(name, _thirds(pictures) if divided else pictures)
+                images = self.readings(parameter, gray=gray)
+                image = self.saved_with_a_slip(name, _thirds(images) if divided else images)
         if image is None or (gray and image.ndim == 3):
-            wanted = f"the picture {parameter}{', divided by 3' if divided else ''}"
-            raise Wrong(f"{name}.png: expected {wanted}, found {_another_picture(saved, found)}")
+            wanted = f"the image {parameter}{', divided by 3' if divided else ''}"
+            raise CheckFailed(f"{name}.png: expected {wanted}, found {_another_image(saved, found)}")
         self.to_show[name] = image
         return image
 
@@ -121,9 +123,9 @@ class Work:
             self.to_show[name] = image
         elif has_the_shape:
             miss = trials.first_miss(wanted[0], before, saved.pixels)
-            raise Wrong(f"{name}.png is not what {self.function} gives: {miss}")
+            raise CheckFailed(f"{name}.png is not what {self.function} gives: {miss}")
         else:
-            raise Wrong(f"{name}.png: expected shape {before.shape}, found {_another_picture(saved, before)}")
+            raise CheckFailed(f"{name}.png: expected shape {before.shape}, found {_another_image(saved, before)}")
 
     def saved_with_a_slip(self, name: str, right: Iterator[Array]) -> Array | None:
         """If the way of saving hides the pixels, note that, and return those that the figures must then show."""
@@ -134,7 +136,7 @@ class Work:
         elif save_effects.color_map(saved) or (
             saved.pixels.shape != meant.shape and save_effects.is_figure(saved, meant)
         ):
-            self.slips.append(f"{name}.png: expected the picture itself, found {_another_picture(saved, meant)}")
+            self.slips.append(f"{name}.png: expected the image itself, found {_another_image(saved, meant)}")
         else:
             return None
         return meant
@@ -142,29 +144,29 @@ class Work:
     def is_shown(self, name: str, image: Array) -> bool:
         try:
             require_figure(name, image, self.figures)
-        except Wrong:
+        except CheckFailed:
             return False
         return True
 
 
-def _thirds(pictures: Iterator[Array]) -> Iterator[Array]:
-    for picture in pictures:
-        yield from (formula.result(picture) for formula in formulas.darkenings(level_count(picture), 1)[:2])
+def _thirds(images: Iterator[Array]) -> Iterator[Array]:
+    for image in images:
+        yield from (formula.result(image) for formula in formulas.darkenings(level_count(image), 1)[:2])
 
 
-def _original(saved: Saved, pictures: Iterator[Array]) -> Array | None:
-    """Return the picture that was saved, given those that it should be. Decoders may fairly differ by one level."""
+def _original(saved: Saved, images: Iterator[Array]) -> Array | None:
+    """Return the image that was saved, given those that it should be. Decoders may fairly differ by one level."""
     near = []
-    for picture in pictures:
-        if picture.shape != saved.pixels.shape:
+    for image in images:
+        if image.shape != saved.pixels.shape:
             continue
-        unchanged = formulas.exactly("unchanged", np.arange(level_count(picture)))
+        unchanged = formulas.exactly("unchanged", np.arange(level_count(image)))
         one_8_bit_level = level_count(saved.pixels) // 255
-        if picture.dtype == saved.pixels.dtype and _result(saved, picture, unchanged) is not None:
+        if image.dtype == saved.pixels.dtype and _result(saved, image, unchanged) is not None:
             if not saved.lossy_format:
-                return picture
-            near.append(picture)
-        elif cv2.absdiff(input_variants.like(picture, saved.pixels), saved.pixels).max() <= one_8_bit_level:
+                return image
+            near.append(image)
+        elif cv2.absdiff(input_variants.like(image, saved.pixels), saved.pixels).max() <= one_8_bit_level:
             near.append(saved.pixels)
     return min(near, key=saved.gap, default=None)
 
@@ -183,12 +185,12 @@ def _result(saved: Saved, before: Array, formula: Formula) -> Array | None:
     return None
 
 
-def _another_picture(saved: Saved, wanted: Array) -> str:
+def _another_image(saved: Saved, wanted: Array) -> str:
     if name := save_effects.color_map(saved):
         return f"one with a color map ({name}); {HOW_TO_SAVE}"
     if saved.by_matplotlib or save_effects.is_figure(saved, wanted):
-        return f"a figure from savefig, or a picture rescaled by imsave; {HOW_TO_SAVE}"
-    return f"another picture, of shape {saved.pixels.shape}"
+        return f"a figure from savefig, or an image rescaled by imsave; {HOW_TO_SAVE}"
+    return f"another image, of shape {saved.pixels.shape}"
 
 
 def _is_rescaled(saved: Saved, meant: Array) -> bool:
@@ -198,7 +200,7 @@ def _is_rescaled(saved: Saved, meant: Array) -> bool:
     return save_effects.then_imsave(unchanged, int(meant.min()), int(meant.max())).fits(meant, saved.pixels)
 
 
-def _original_picture(work: Work) -> None:
+def _original_image(work: Work) -> None:
     work.input("01_original", "IMAGE")
 
 
@@ -211,7 +213,7 @@ def _darkened(work: Work) -> None:
 
 def _equalized(work: Work) -> None:
     before, after = work.task.results
-    image = work.input(before, work.task.pictures[0], divided=work.task is TASKS["A3"])
+    image = work.input(before, work.task.images[0], divided=work.task is TASKS["A3"])
     work.result(after, image, formulas.equalizations(histogram(image)))
 
 
@@ -224,12 +226,12 @@ def _matched(work: Work) -> None:
 def _exponential(work: Work) -> None:
     image, rate = work.input("04_input", "IMAGE"), work.parameters.get("RATE")
     if not isinstance(rate, float):
-        raise Wrong(f"expected a number in the parameter RATE, found {rate!r}")
+        raise CheckFailed(f"expected a number in the parameter RATE, found {rate!r}")
     work.result("04_exponential", image, formulas.exponentials(histogram(image), rate))
 
 
 JUDGES = {
-    "A1": _original_picture,
+    "A1": _original_image,
     "A2": _darkened,
     "A3": _equalized,
     "B1": _equalized,

@@ -10,7 +10,7 @@ class GradeOptions:
     class_folder: Path | None
     tasks: tuple[str, ...] | None  # None for every row of the rubric
     choices: dict[str, str]  # the formula, rounding and rule to insist on
-    pictures: dict[str, Path]  # the course's own, by parameter, such as IMAGE
+    images: dict[str, Path]  # the course's own, by parameter, such as IMAGE
     time_limit: float
     rubric: Path
     out: Path

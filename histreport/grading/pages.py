@@ -15,13 +15,13 @@ from histreport import ReportError
 from histreport.coursework.rubric import Rubric
 from histreport.diagnosis.input_variants import plain, read
 from histreport.grading.file_types import counted, name_in
-from histreport.grading.gradebook import Graded
-from histreport.grading.results import Mark, scores, seed_note
+from histreport.grading.gradebook import SubmissionResult
+from histreport.grading.results import RowResult, scores, seed_note
 
 FEEDBACK = "feedback.html"
-LONGEST_SIDE = 320  # pixels
+MAX_SIDE = 320  # pixels
 JPEG_QUALITY = 80
-PICTURES_SHOWN = 6  # for each row
+IMAGES_SHOWN = 6  # for each row
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -32,7 +32,7 @@ TEMPLATES = jinja2.Environment(
 
 
 @dataclass(frozen=True)
-class Verdict:
+class VerdictLabel:
     style: str  # its class in the style sheet
     words: str
 
@@ -40,23 +40,23 @@ class Verdict:
 @dataclass(frozen=True)
 class Thumbnail:
     name: str
-    address: str  # a data: URL, or "" if the file is not a picture
+    address: str  # a data: URL, or "" if the file is not an image
 
 
-def verdict(mark: Mark) -> Verdict:
+def verdict(mark: RowResult) -> VerdictLabel:
     if mark.passed:
-        return Verdict("right", "Right")
+        return VerdictLabel("right", "Right")
     if mark.by_hand:
-        return Verdict("by-hand", "To be marked by hand")
-    return Verdict("slip", "A slip") if mark.is_slip else Verdict("wrong", "Not earned")
+        return VerdictLabel("by-hand", "To be marked by hand")
+    return VerdictLabel("slip", "A slip") if mark.is_slip else VerdictLabel("wrong", "Not earned")
 
 
-def headline(graded: Mapping[str, Graded]) -> str:
+def headline(graded: Mapping[str, SubmissionResult]) -> str:
     count = sum(bool(one.notes) for one in graded.values())
     return f"{count} of {counted(len(graded), 'submission')} {'needs' if count == 1 else 'need'} a look"
 
 
-def index(rubric: Rubric, graded: Mapping[str, Graded], passed_over: Mapping[str, list[str]]) -> bytes:
+def index(rubric: Rubric, graded: Mapping[str, SubmissionResult], passed_over: Mapping[str, list[str]]) -> bytes:
     def urgency(name: str) -> tuple[bool, bool, bool, str]:
         one = graded[name]
         return not one.problem, not one.is_unmarked, not one.by_hand, name.casefold()
@@ -71,13 +71,13 @@ def index(rubric: Rubric, graded: Mapping[str, Graded], passed_over: Mapping[str
     return _render("index.html", rubric=rubric, graded=graded, **values)
 
 
-def feedback(name: str, rubric: Rubric, graded: Graded, seed: int, folder: Path) -> bytes:
+def feedback(name: str, rubric: Rubric, graded: SubmissionResult, seed: int, folder: Path) -> bytes:
     """Return a student's page. `folder` holds their files, which are named from there."""
-    shown = {row: mark.pictures[:PICTURES_SHOWN] for row, mark in graded.marks.items()}
-    paths = {path for pictures in shown.values() for path in pictures}
+    shown = {row: mark.images[:IMAGES_SHOWN] for row, mark in graded.marks.items()}
+    paths = {path for images in shown.values() for path in images}
     thumbnails = {path: Thumbnail(name_in(folder, path), _small_copy(path)) for path in paths}
-    pictures = {row: [thumbnails[path] for path in paths] for row, paths in shown.items()}
-    return _render(FEEDBACK, name=name, rubric=rubric, graded=graded, pictures=pictures, seed_note=seed_note(seed))
+    images = {row: [thumbnails[path] for path in paths] for row, paths in shown.items()}
+    return _render(FEEDBACK, name=name, rubric=rubric, graded=graded, images=images, seed_note=seed_note(seed))
 
 
 def _render(template: str, **values: Any) -> bytes:
@@ -91,7 +91,7 @@ def _small_copy(path: Path) -> str:
     except ReportError:
         return ""
     height, width = image.shape[:2]
-    scale = LONGEST_SIDE / max(height, width)
+    scale = MAX_SIDE / max(height, width)
     size = max(1, round(width * scale)), max(1, round(height * scale))
     small = cv2.resize(image, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_NEAREST)
     small = cv2.convertScaleAbs(small, alpha=255 / np.iinfo(image.dtype).max)  # never stretched: dark stays dark

@@ -18,7 +18,7 @@ from histreport.coursework.rubric import Rubric, read_rubric
 from histreport.diagnosis.self_check import LEND_CHECK
 from histreport.grading.autograde import ROWS, choose_seed, mark_submission
 from histreport.grading.limits import TIME_LIMIT, Limits
-from histreport.grading.results import Mark, feedback_json, scores, seed_note
+from histreport.grading.results import RowResult, feedback_json, scores, seed_note
 from histreport.grading.runner import Settings
 
 MASKS = Path(__file__).with_name("nbval.cfg")
@@ -66,7 +66,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 
 @pytest.fixture(scope="session")
-def marks(pytestconfig: pytest.Config) -> dict[str, Mark]:
+def marks(pytestconfig: pytest.Config) -> dict[str, RowResult]:
     """This checkout's marks, from a fresh run of its notebooks."""
     settings = Settings(pytestconfig.stash[SEED], pytestconfig.getoption("time_limit"), in_place=True)
     rows = [row for row in ROWS if row in pytestconfig.stash[RUBRIC_ROWS]]
@@ -125,7 +125,7 @@ class Scores:
 
     def __init__(self, folder: Path, rubric: Rubric, seed: int) -> None:
         self.folder, self.rubric, self.seed = folder, rubric, seed
-        self.marks = dict.fromkeys(rubric, Mark(False, "did not run"))
+        self.marks = dict.fromkeys(rubric, RowResult(False, "did not run"))
         self.other_failures: set[str] = set()
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
@@ -141,12 +141,12 @@ class Scores:
             crash = getattr(report.longrepr, "reprcrash", None)
             message = crash.message if crash else report.longreprtext
             is_slip = dict(report.user_properties).get("is_slip", False)
-            self.marks[test[1]] = Mark(False, re.sub(r"^(Failed|AssertionError): ", "", message), is_slip=is_slip)
+            self.marks[test[1]] = RowResult(False, re.sub(r"^(Failed|AssertionError): ", "", message), is_slip=is_slip)
         elif report.skipped:
             _, _, reason = report.longrepr
-            self.marks[test[1]] = Mark(False, reason.removeprefix("Skipped: "))
+            self.marks[test[1]] = RowResult(False, reason.removeprefix("Skipped: "))
         elif report.when == "call":
-            self.marks[test[1]] = Mark(True, dict(report.user_properties).get("feedback", ""))
+            self.marks[test[1]] = RowResult(True, dict(report.user_properties).get("feedback", ""))
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)

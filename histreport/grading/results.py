@@ -10,25 +10,25 @@ from histreport.coursework.rubric import Row, Rubric
 
 
 @dataclass(frozen=True)
-class Mark:
+class RowResult:
     passed: bool
     feedback: str
     is_slip: bool = False  # not passed, but only for a slip that has a name
     by_hand: bool = False  # not passed because nothing here can judge it, so a person must
-    pictures: tuple[Path, ...] = ()  # the result files that the verdict rests on
+    images: tuple[Path, ...] = ()  # the result files that the verdict rests on
 
 
-def scores(rubric: Rubric, marks: dict[str, Mark]) -> dict[str, float]:
+def scores(rubric: Rubric, marks: dict[str, RowResult]) -> dict[str, float]:
     return {name: _score(row, marks[name]) for name, row in rubric.items()}
 
 
-def _score(row: Row, mark: Mark) -> float:
+def _score(row: Row, mark: RowResult) -> float:
     if mark.passed:
         return row.points
     return row.slip if mark.is_slip else 0
 
 
-def feedback_json(rubric: Rubric, marks: dict[str, Mark], seed: int, notes: Sequence[str] = ()) -> str:
+def feedback_json(rubric: Rubric, marks: dict[str, RowResult], seed: int, notes: Sequence[str] = ()) -> str:
     """Return results.json, in Gradescope's format."""
     earned = scores(rubric, marks)
     tests: list[dict[str, Any]] = [

@@ -15,18 +15,18 @@ from histreport.coursework.tasks import FUNCTIONS
 from histreport.grading.archives import Item, Submission
 from histreport.grading.discovery import BACKUP, has_usual_name
 from histreport.grading.entries import Entry, files, in_archive, is_clutter
-from histreport.grading.file_types import ARCHIVE, NOTEBOOK, PICTURE, SOURCE, kind_of, some_of
+from histreport.grading.file_types import ARCHIVE, IMAGE, NOTEBOOK, SOURCE, kind_of, some_of
 from histreport.grading.options import GradeOptions
 from histreport.grading.sites import read_download
 
 # What a student calls a piece of their work, and nobody calls a student.
 PIECE = re.compile(
-    r"(notebook|image|img|pic|picture|photo|figure|fig|result|input|out|output|data|dataset|build|src|source|code"
+    r"(notebook|image|img|pic|image|photo|figure|fig|result|input|out|output|data|dataset|build|src|source|code"
     r"|include|lib|bin|doc|report|test|histreport)s?|(part|task|problem|question|exercise|ex|[pq])[ _-]?[0-9][a-z]?",
     re.IGNORECASE,
 )
 PAPERWORK = re.compile(r"readme(\.\w+)?|.*\.(csv|tsv|xlsx?|ods)", re.IGNORECASE)
-LONGEST_NAME = 240  # bytes; disks allow 255
+MAX_NAME_LENGTH = 240  # bytes; disks allow 255
 
 
 @dataclass
@@ -109,7 +109,7 @@ def _why_not_a_submission(item: Item, options: GradeOptions) -> str:
         path, out = item.path.resolve(), options.out.resolve()
         if out.is_relative_to(path) and all(file.is_relative_to(out) for file in files(path)):
             return "where the grades go"
-        if path in [given.resolve() for given in (options.rubric, *options.pictures.values())]:
+        if path in [given.resolve() for given in (options.rubric, *options.images.values())]:
             return "the course's own"
     if not item.is_folder and PAPERWORK.fullmatch(item.name) and not read_download([item])[0]:
         return "a table or a README"
@@ -153,7 +153,7 @@ def _is_one_students(items: list[Item]) -> bool:
     containers = [item for item in items if item.is_folder or item.kind == ARCHIVE]
     if not all(map(_is_piece, containers)):
         return False
-    return bool(containers) or any(item.kind in (NOTEBOOK, PICTURE) for item in items)
+    return bool(containers) or any(item.kind in (NOTEBOOK, IMAGE) for item in items)
 
 
 def _is_piece(item: Item) -> bool:
@@ -170,7 +170,7 @@ def _separate_works(items: list[Item]) -> list[str]:
         works += notebooks
     elif works:  # loose notebooks beside them are one more student's, unless they bear our names
         works += [item for item in notebooks if not has_usual_name(item.name)][:1]
-    if not any(_kinds_in(item) & signs for item in items):  # a class that sent only pictures and reports
+    if not any(_kinds_in(item) & signs for item in items):  # a class that sent only images and reports
         works = [item for item in named if item.is_folder]
     return list(dict.fromkeys(item.stem for item in works))
 
@@ -209,7 +209,7 @@ def _named_apart(submissions: list[Submission], reserved: Collection[str]) -> It
     """Each name becomes a folder's, so one that is taken, in either case, gets a number."""
     taken = {*reserved, "", ".", ".."}
     for submission in submissions:
-        stem = _plain(submission.name).encode()[:LONGEST_NAME].decode(errors="ignore")
+        stem = _plain(submission.name).encode()[:MAX_NAME_LENGTH].decode(errors="ignore")
         names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
         name = next(name for name in names if name.casefold() not in taken)
         taken.add(name.casefold())

@@ -13,22 +13,22 @@ from histreport import METHODS, NOTEBOOKS
 from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, statements
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import graded_cells
-from histreport.coursework.specialize import settle
+from histreport.coursework.specialize import specialize
 from histreport.coursework.tasks import FUNCTIONS
 from histreport.grading.discovery import find_notebooks, open_notebook
 from histreport.grading.file_types import some_of
 
-Prints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to settle its branches
+Fingerprints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to settle its branches
 
 COMPARED = ("equalize_pixels", "match_pixels", "exponential_table")  # the other two are too short to tell
-FEWEST_WORDS = 60  # in an outline; below this are stubs, and one-liners that anyone might write
+MIN_WORDS = 60  # in an outline; below this are stubs, and one-liners that anyone might write
 RELEASED = Path(__file__).with_name("released_functions.txt")
 IGNORED_FIELDS = {"annotation", "returns", "type_comment", "type_params", "ctx", "kind"}
 FINGERPRINT_DIGITS = 16
 APART_FROM = "apart from names, comments and layout; no points were taken"
 
 
-def fingerprints(cells: list[Cell], rows: list[str]) -> Prints:
+def fingerprints(cells: list[Cell], rows: list[str]) -> Fingerprints:
     """Return the fingerprints of these rows' functions, each taken together with the functions that it calls."""
     definitions = [one for cell in graded_cells(cells, rows) for one in cell.statements if one.defines]
     latest = {name: statement for statement in definitions for name in statement.defines}
@@ -37,10 +37,10 @@ def fingerprints(cells: list[Cell], rows: list[str]) -> Prints:
     return {name: _of_each_variant(name, _with_its_calls(name, functions)) for name in wanted}
 
 
-def fingerprints_in(folder: Path) -> Prints:
+def fingerprints_in(folder: Path) -> Fingerprints:
     """Return the fingerprints of a folder of our own notebooks."""
     notebooks = [notebook for path in sorted(folder.glob("*.ipynb")) if (notebook := open_notebook(path))]
-    found: Prints = {}
+    found: Fingerprints = {}
     for row, function in FUNCTIONS.items():
         if function in COMPARED and function not in found:
             for notebook in find_notebooks(row, notebooks, folder)[:1]:
@@ -48,12 +48,12 @@ def fingerprints_in(folder: Path) -> Prints:
     return found
 
 
-def shipped_notes(prints: Prints) -> list[str]:
+def shipped_notes(prints: Fingerprints) -> list[str]:
     functions = [function for function, own in prints.items() if own & _shipped()]
     return [f"Same {', '.join(functions)} as the grader's own solution, {APART_FROM}."] if functions else []
 
 
-def classmate_notes(prints_of: dict[str, Prints]) -> dict[str, list[str]]:
+def classmate_notes(prints_of: dict[str, Fingerprints]) -> dict[str, list[str]]:
     """Return notes for each student who shares a function, unless it is ours, which has its own note."""
     owners = defaultdict(list)
     for student, prints in prints_of.items():
@@ -96,9 +96,9 @@ def _of_each_variant(name: str, source: str) -> frozenset[str]:
     """A hand-in has its branches on FORMULA, ROUNDING and RULE settled, so any of those versions is the same work."""
     methods = [method for method in METHODS if method in source]
     choices = itertools.product(*(METHODS[method] for method in methods))
-    variants = {source, *(settle(source, dict(zip(methods, values, strict=True))) for values in choices)}
+    variants = {source, *(specialize(source, dict(zip(methods, values, strict=True))) for values in choices)}
     outlines = [Outline(variant).words_from(name) for variant in variants]
-    texts = [" ".join(words).encode(errors="replace") for words in outlines if len(words) >= FEWEST_WORDS]
+    texts = [" ".join(words).encode(errors="replace") for words in outlines if len(words) >= MIN_WORDS]
     return frozenset(hashlib.sha256(text).hexdigest()[:FINGERPRINT_DIGITS] for text in texts)
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from histreport.grading.archives import Item, Submission
-from histreport.grading.file_types import ARCHIVE, PICTURE
+from histreport.grading.file_types import ARCHIVE, IMAGE
 
 # name_LATE_userid_fileid_original.ext; anon_id stands for the name and the user under anonymous grading.
 CANVAS = re.compile(
@@ -80,9 +80,9 @@ def _from_canvas(items: list[Item]) -> dict[str, Upload]:
     kinds = [upload.item.kind for upload in uploads.values()]
     students = {upload.student for upload in uploads.values()}
     is_one_prefix_for_all = len(students) == 1 and kinds.count(ARCHIVE) + kinds.count("folder") > 1
-    are_a_students_pictures = set(kinds) == {PICTURE} and len(uploads) < len(items)
+    are_a_students_images = set(kinds) == {IMAGE} and len(uploads) < len(items)
     are_few = len(uploads) * 2 <= len(items) and len(students) == 1
-    return {} if is_one_prefix_for_all or are_a_students_pictures or are_few else uploads
+    return {} if is_one_prefix_for_all or are_a_students_images or are_few else uploads
 
 
 def _renamed(item: Item, name: str) -> Item:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from histreport.diagnosis import formulas
-from histreport.diagnosis.trials import Wrong
+from histreport.diagnosis.trials import CheckFailed
 from histreport.imaging.arrays import Array
 
 COUNTS = np.array([790, 1023, 850, 656, 329, 245, 122, 81])
@@ -17,15 +17,15 @@ THOUSANDS = re.compile(r"(?<![\d,.])(\d),(\d{3})(?!\d)")
 
 
 def judge_table(texts: list[str]) -> str:
-    """Return the formula of the first right table in `texts`, one for each cell, or raise Wrong."""
+    """Return the formula of the first right table in `texts`, one for each cell, or raise CheckFailed."""
     tables = [columns for text in texts if _has(columns := list(_columns(text)), COUNTS)]
     if not tables:
-        raise Wrong(f"expected a printed table with the counts {COUNTS.tolist()}, found none")
+        raise CheckFailed(f"expected a printed table with the counts {COUNTS.tolist()}, found none")
     failures = []
     for columns in tables:
         try:
             return _formula_of(columns)
-        except Wrong as failure:
+        except CheckFailed as failure:
             failures.append(failure)
     raise failures[0]
 
@@ -51,7 +51,7 @@ def _require(column: str, columns: list[Array], right: dict[str, Array]) -> str:
     expected = next(iter(right.values()))
     is_whole = expected.dtype.kind == "i"
     nearest = min(columns, key=lambda found: (_is_whole(found) != is_whole, np.abs(found - expected).sum()))
-    raise Wrong(f"the {column} column: expected {_listed(expected)}, found none nearer than {_listed(nearest)}")
+    raise CheckFailed(f"the {column} column: expected {_listed(expected)}, found none nearer than {_listed(nearest)}")
 
 
 def _is_whole(values: Array) -> bool:

@@ -1,1 +1,1 @@
-"""Pictures as arrays: reading, counting, drawing and saving. Needs only NumPy, OpenCV and Matplotlib."""
+"""Images as arrays: reading, counting, drawing and saving. Needs only NumPy, OpenCV and Matplotlib."""

@@ -1,6 +1,6 @@
 """What counts as an image, and the two fast passes over one: counting levels and looking them up.
 
-Both passes read the picture as 16-bit words. A word holds two 8-bit samples, which halves the work.
+Both passes read the image as 16-bit words. A word holds two 8-bit samples, which halves the work.
 """
 
 import numbers
@@ -18,7 +18,7 @@ STRIP_PIXELS = 2**18  # small enough for the processor's cache
 
 
 def level_count(image: Array) -> int:
-    """Return L, the number of levels that the picture's type can hold, or refuse what is not an image."""
+    """Return L, the number of levels that the image's type can hold, or refuse what is not an image."""
     if not isinstance(image, np.ndarray) or np.ma.isMaskedArray(image):
         raise TypeError(f"expected a plain array, not {type(image).__name__}; use read_image(path), and mask= to mask")
     if image.dtype not in (np.uint8, np.uint16):
@@ -33,7 +33,7 @@ def channel_count(image: Array) -> int:
 
 
 def crop(image: Array, side: int = 256) -> Array:
-    """Return the center of a picture, at most `side` pixels each way."""
+    """Return the center of an image, at most `side` pixels each way."""
     height, width = image.shape[:2]
     top = max(0, height - side) // 2
     left = max(0, width - side) // 2
@@ -41,14 +41,14 @@ def crop(image: Array, side: int = 256) -> Array:
 
 
 def strips(image: Array) -> Iterator[slice]:
-    """Yield bands of rows to work on one at a time. NumPy would widen a whole picture to 8 bytes a sample."""
+    """Yield bands of rows to work on one at a time. NumPy would widen a whole image to 8 bytes a sample."""
     height = max(1, STRIP_PIXELS // image.shape[1])
     for start in range(0, len(image), height):
         yield slice(start, start + height)
 
 
 def histogram(image: Array, *, levels: int | None = None, mask: Array | None = None) -> Array:
-    """Count the pixels at each level, exactly. `levels=8` suits a 3-bit picture; `mask` picks the pixels to count."""
+    """Count the pixels at each level, exactly. `levels=8` suits a 3-bit image; `mask` picks the pixels to count."""
     all_levels = level_count(image)
     if mask is not None:
         _check_mask(mask, image)

@@ -17,7 +17,7 @@ FLOAT_ERROR = 1e-3  # this near a whole number, a float is that number
 
 
 def checked_picture(function: Callable[..., Any], image: Array, *arguments: Any) -> Array:
-    """Return function(image, ...) as a picture with the shape and type of `image`."""
+    """Return function(image, ...) as an image with the shape and type of `image`."""
     answer = _call(function, image, *arguments)
     return _whole_numbers(function, answer, image.shape, most=level_count(image) - 1, dtype=image.dtype)
 

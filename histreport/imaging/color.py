@@ -1,4 +1,4 @@
-"""Ways to take one gray plane out of a color picture, and to put a changed one back."""
+"""Ways to take one gray plane out of a color image, and to put a changed one back."""
 
 from collections.abc import Callable
 
@@ -9,12 +9,12 @@ from histreport.imaging.arrays import Array, strips
 
 
 def is_gray(image: Array) -> bool:
-    """Tell a picture of one channel, or of three equal ones."""
+    """Tell an image of one channel, or of three equal ones."""
     return image.ndim == 2 or all((image[rows] == image[rows, :, :1]).all() for rows in strips(image))
 
 
 def to_gray(image: Array) -> Array:
-    """Return the luma, 0.299 R + 0.587 G + 0.114 B (BT.601). A gray picture is returned as it is."""
+    """Return the luma, 0.299 R + 0.587 G + 0.114 B (BT.601). A gray image is returned as it is."""
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
 
 

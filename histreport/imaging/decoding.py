@@ -41,33 +41,33 @@ class File:
     """A file that Pillow has opened and read to its end."""
 
     data: bytes
-    picture: Any
+    image: Any
     netpbm_maximum: int | None  # the level that a PGM or PPM declares to be white
     was_unended: bool = False  # a JPEG that had to be given its end marker
 
     @property
     def tiff_tags(self) -> Any:
-        return getattr(self.picture, "tag_v2", {})
+        return getattr(self.image, "tag_v2", {})
 
     @property
     def is_gray(self) -> bool:
-        if self.picture.format == "PNG":  # Pillow calls 16-bit gray with alpha "RGBA"
+        if self.image.format == "PNG":  # Pillow calls 16-bit gray with alpha "RGBA"
             return self.data[PNG_COLOR_TYPE_AT] in PNG_GRAY_TYPES
-        return self.picture.mode != "P" and Image.getmodebase(self.picture.mode) == "L"
+        return self.image.mode != "P" and Image.getmodebase(self.image.mode) == "L"
 
     @property
     def is_deep_ppm(self) -> bool:
-        return self.picture.mode == "RGB" and (self.netpbm_maximum or 0) > 255
+        return self.image.mode == "RGB" and (self.netpbm_maximum or 0) > 255
 
     @property
     def has_8_bit_tiff_palette(self) -> bool:
         """A TIFF's palette should run to 65535, but some programs stop at 255."""
-        return self.picture.mode in ("P", "PA") and 0 < max(self.tiff_tags.get(Tiff.COLORMAP, [0])) <= 255
+        return self.image.mode in ("P", "PA") and 0 < max(self.tiff_tags.get(Tiff.COLORMAP, [0])) <= 255
 
     @property
     def orientation(self) -> int:
         try:
-            return self.picture.getexif().get(ExifTags.Base.Orientation, 1)
+            return self.image.getexif().get(ExifTags.Base.Orientation, 1)
         except Exception:  # viewers ignore broken EXIF too
             return 1
 
@@ -75,24 +75,24 @@ class File:
 def vet(data: bytes) -> File:
     """Open a file, or raise a ValueError that says what is wrong with it and what to do."""
     formats = _formats_for(data)
-    unended = jpeg.unended_picture(data)
+    unended = jpeg.unended_image(data)
     try:
         file = _load_unended_jpeg(unended) if unended else _load(data, formats)
     except Image.DecompressionBombError:
-        raise ValueError(f"more than {MAX_PIXELS // 10**6} megapixels; scale the picture down") from None
+        raise ValueError(f"more than {MAX_PIXELS // 10**6} megapixels; scale the image down") from None
     except Image.UnidentifiedImageError:
         raise ValueError(_why_unknown(data)) from None
     except Exception:  # each decoder has exceptions of its own
         raise ValueError(DAMAGED) from None
-    if file.picture.mode == "F" or (file.picture.mode, file.picture.format) == ("I", "TIFF"):
+    if file.image.mode == "F" or (file.image.mode, file.image.format) == ("I", "TIFF"):
         raise ValueError("float, signed or 32-bit samples; export it with 8 or 16 bits a sample")
     return file
 
 
 def decode(file: File, gray: bool) -> Array:
     """Return the pixels as they are stored, with any alpha last. `gray` asks a JPEG for its stored luminance."""
-    kind = file.picture.format
-    if file.picture.mode == "CMYK":
+    kind = file.image.format
+    if file.image.mode == "CMYK":
         return _with_pillow(file)
     if kind in JPEG_KINDS:
         return _jpeg(file, gray)
@@ -121,48 +121,48 @@ def _formats_for(data: bytes) -> list[str]:
 
 
 def _load(data: bytes, formats: list[str]) -> File:
-    picture = Image.open(io.BytesIO(data), formats=formats)
-    if picture.width * picture.height > MAX_PIXELS:
+    image = Image.open(io.BytesIO(data), formats=formats)
+    if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
-    maximum = _netpbm_maximum(picture)
-    picture.load()
-    return File(data, picture, maximum)
+    maximum = _netpbm_maximum(image)
+    image.load()
+    return File(data, image, maximum)
 
 
-def _load_unended_jpeg(picture: bytes) -> File:
-    file = _load(picture + jpeg.END_OF_IMAGE, ["JPEG"])
-    if not jpeg.has_every_pixel(picture):
+def _load_unended_jpeg(image: bytes) -> File:
+    file = _load(image + jpeg.END_OF_IMAGE, ["JPEG"])
+    if not jpeg.has_every_pixel(image):
         raise ValueError(DAMAGED)
     file.was_unended = True
     return file
 
 
-def _netpbm_maximum(picture: Any) -> int | None:
+def _netpbm_maximum(image: Any) -> int | None:
     """Pillow keeps the maximum only among its decoder's arguments, and only until it has loaded the pixels."""
-    if picture.format != "PPM" or picture.mode in ("1", "F"):
+    if image.format != "PPM" or image.mode in ("1", "F"):
         return None
-    *_, arguments = picture.tile[0]
+    *_, arguments = image.tile[0]
     return arguments[1] if isinstance(arguments, tuple) else None
 
 
 def _why_unknown(data: bytes) -> str:
     if data.startswith(TIFF_SIGNATURES):
         return "a TIFF with float or unusual samples, or cut short; export it as a PNG"
-    cause = "not a picture, or cut short" if data else "the file is empty"
+    cause = "not an image, or cut short" if data else "the file is empty"
     return f"{cause}; use a JPEG, PNG, BMP, TIFF, PGM/PPM, GIF, WebP, AVIF or HEIC file"
 
 
 def _with_pillow(file: File) -> Array:
-    picture = file.picture
-    if picture.mode == "I":  # a 16-bit PGM
-        return np.array(picture, np.uint16)
+    image = file.image
+    if image.mode == "I":  # a 16-bit PGM
+        return np.array(image, np.uint16)
     if file.has_8_bit_tiff_palette:
         reds_greens_blues = np.array(file.tiff_tags[Tiff.COLORMAP], np.uint8).reshape(3, -1)
-        picture.putpalette(reds_greens_blues.T.tobytes())
+        image.putpalette(reds_greens_blues.T.tobytes())
     mode = "L" if file.is_gray else "RGB"
-    if picture.has_transparency_data:
+    if image.has_transparency_data:
         mode += "A"
-    return np.array(picture.convert(mode))
+    return np.array(image.convert(mode))
 
 
 def _with_opencv(file: File, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array:
@@ -174,7 +174,7 @@ def _with_opencv(file: File, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> 
         return image
     blue, green, red, alpha = range(4)
     channels = [blue] if file.is_gray else [red, green, blue]
-    if file.picture.has_transparency_data and image.shape[2] == 4:
+    if file.image.has_transparency_data and image.shape[2] == 4:
         channels.append(alpha)
     return image[..., channels]
 
@@ -191,9 +191,9 @@ def _unended_jpeg(file: File, gray: bool) -> Array:
     """A video's first bytes may still follow the pixels. OpenCV would print a complaint; Pillow decodes alike."""
     if not gray:
         return _with_pillow(file)
-    picture = Image.open(io.BytesIO(file.data))
-    picture.draft("L", None)  # the stored luminance
-    return np.array(picture)
+    image = Image.open(io.BytesIO(file.data))
+    image.draft("L", None)  # the stored luminance
+    return np.array(image)
 
 
 def _png(file: File) -> Array:

@@ -57,8 +57,8 @@ def table(rows: Sequence[Mapping[str, Any]] | Mapping[str, Iterable[Any]], capti
 
 
 def show_statistics(pictures: Mapping[str, Array], caption: str) -> None:
-    """Show the `statistics` of titled pictures as a table."""
-    table([{"Picture": title} | statistics(image) for title, image in pictures.items()], caption)
+    """Show the `statistics` of titled images as a table."""
+    table([{"Image": title} | statistics(image) for title, image in pictures.items()], caption)
 
 
 def show_formula(

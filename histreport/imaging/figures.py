@@ -1,4 +1,4 @@
-"""Arrange pictures and their histograms in a figure.
+"""Arrange images and their histograms in a figure.
 
 Everything is placed by hand, in inches from the bottom left corner. That takes half the time of a layout engine, and
 keeps the titles level.
@@ -25,17 +25,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 7
-TALLEST_PICTURE = 2.8  # prints as 6.8 cm
+MAX_IMAGE_HEIGHT = 2.8  # prints as 6.8 cm
 EDGE = 0.02
 SIDE_ROOM = 0.58  # for an axis's numbers and label
 FOOT_ROOM = 0.42
 TITLE_ROOM = 0.25
 SPIKE_ROOM = 0.16  # above each plot, for the count of a bar that is cut off
-PICTURE_GAP = 0.08
+IMAGE_GAP = 0.08
 PLOT_GAP = 0.42
 GRAY_PLOT_HEIGHT = 1.3
 CHANNEL_PLOT_HEIGHT = 0.72
-FEWEST_PIXELS = 500  # along a picture's longer side, so that it can be enlarged on screen
+MIN_PIXELS = 500  # along an image's longer side, so that it can be enlarged on screen
 
 GRAY_BARS = {"Pixels": plots.GRAY}
 COLOR_BARS = {"R pixels": "#dd776d", "G pixels": "#62b077", "B pixels": "#6d9ce0"}
@@ -51,7 +51,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Panel:
-    """One picture, and what is drawn with it."""
+    """One image, and what is drawn with it."""
 
     title: str
     image: Array
@@ -80,11 +80,11 @@ def show(
     before: Array | Mapping[str, Array] | None = None,
     curve: bool = False,
 ) -> None:
-    """Show titled pictures at fixed limits, with their histograms and CDFs.
+    """Show titled images at fixed limits, with their histograms and CDFs.
 
-    By title, `targets` adds a dashed curve to a histogram, and `counts` gives its bars. `before` is the picture that
+    By title, `targets` adds a dashed curve to a histogram, and `counts` gives its bars. `before` is the image that
     they were made from, for all or by title; the web page wipes between it and them. `curve` puts the transfer curve
-    between the histograms of two pictures; for color, all three are then those of the luma.
+    between the histograms of two images; for color, all three are then those of the luma.
     """
     counts, targets = counts or {}, targets or {}
     panels = []
@@ -94,19 +94,19 @@ def show(
         origin = before.get(title) if isinstance(before, Mapping) else before
         panels.append(Panel(title, image, bars, targets.get(title), origin))
     if curve and len(panels) != 2:
-        raise ValueError(f"a transfer curve needs two pictures, before and after, not {len(panels)}")
+        raise ValueError(f"a transfer curve needs two images, before and after, not {len(panels)}")
 
     if not histograms:
-        fig = _pictures_alone(panels)
+        fig = _images_alone(panels)
     elif len(panels) == 1:
-        fig = _picture_beside_histogram(panels[0])
+        fig = _image_beside_histogram(panels[0])
     else:
-        fig = _pictures_above_histograms(panels, curve)
+        fig = _images_above_histograms(panels, curve)
     show_figure(fig, caption)
 
 
 def histogram_figure(image: Array, counts: ArrayLike | None = None) -> Figure:
-    """Return a figure of one picture's histogram alone."""
+    """Return a figure of one image's histogram alone."""
     panel = Panel("", image, counts)
     width, height = 5, 2.2 + 0.6 * panel.plot_count
     fig = figure(height, width)
@@ -114,44 +114,44 @@ def histogram_figure(image: Array, counts: ArrayLike | None = None) -> Figure:
     return fig
 
 
-def _pictures_alone(panels: list[Panel]) -> Figure:
+def _images_alone(panels: list[Panel]) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    width = (WIDTH - 2 * EDGE - (columns - 1) * PICTURE_GAP) / columns
-    height = _picture_height(panels, width)
+    width = (WIDTH - 2 * EDGE - (columns - 1) * IMAGE_GAP) / columns
+    height = _image_height(panels, width)
     row_pitch = EDGE + height + TITLE_ROOM
     fig = figure(rows * row_pitch)
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
-        left = EDGE + column * (width + PICTURE_GAP)
+        left = EDGE + column * (width + IMAGE_GAP)
         bottom = EDGE + (rows - 1 - row) * row_pitch
-        _draw_picture(fig, panel, Box(left, bottom, width, height))
+        _draw_image(fig, panel, Box(left, bottom, width, height))
     return fig
 
 
-def _picture_beside_histogram(panel: Panel) -> Figure:
-    picture_width = TALLEST_PICTURE if panel.height_per_width > 0.9 else 0.46 * WIDTH
-    height = max(_picture_height([panel], picture_width), FOOT_ROOM + _plots_height([panel]) - SPIKE_ROOM)
+def _image_beside_histogram(panel: Panel) -> Figure:
+    image_width = MAX_IMAGE_HEIGHT if panel.height_per_width > 0.9 else 0.46 * WIDTH
+    height = max(_image_height([panel], image_width), FOOT_ROOM + _plots_height([panel]) - SPIKE_ROOM)
     fig = figure(EDGE + height + TITLE_ROOM)
-    _draw_picture(fig, panel, Box(EDGE, EDGE, picture_width, height))
-    left = EDGE + picture_width + PICTURE_GAP + SIDE_ROOM
+    _draw_image(fig, panel, Box(EDGE, EDGE, image_width, height))
+    left = EDGE + image_width + IMAGE_GAP + SIDE_ROOM
     plots_height = EDGE + height + SPIKE_ROOM - FOOT_ROOM
     _draw_histogram(fig, panel, Box(left, FOOT_ROOM, WIDTH - SIDE_ROOM - left, plots_height))
     return fig
 
 
-def _pictures_above_histograms(panels: list[Panel], curve: bool) -> Figure:
+def _images_above_histograms(panels: list[Panel], curve: bool) -> Figure:
     plots_height = _plots_height(panels)
     is_mixed = len({panel.plot_count for panel in panels}) > 1  # then each column needs its own labels
-    gap = SIDE_ROOM if is_mixed or len(panels) == 3 else PLOT_GAP  # a wider gap leaves three pictures 5 cm each
+    gap = SIDE_ROOM if is_mixed or len(panels) == 3 else PLOT_GAP  # a wider gap leaves three images 5 cm each
     plot_boxes = _side_by_side(len(panels), plots_height, gap)
-    picture_width = plot_boxes[0].width + gap - PICTURE_GAP
-    picture_height = _picture_height(panels, picture_width)
-    picture_bottom = FOOT_ROOM + plots_height
-    fig = figure(picture_bottom + picture_height + TITLE_ROOM)
+    image_width = plot_boxes[0].width + gap - IMAGE_GAP
+    image_height = _image_height(panels, image_width)
+    image_bottom = FOOT_ROOM + plots_height
+    fig = figure(image_bottom + image_height + TITLE_ROOM)
     for panel, box in zip(panels, plot_boxes, strict=True):
-        left = box.left - (picture_width - box.width) / 2
-        _draw_picture(fig, panel, Box(left, picture_bottom, picture_width, picture_height))
+        left = box.left - (image_width - box.width) / 2
+        _draw_image(fig, panel, Box(left, image_bottom, image_width, image_height))
 
     if curve:
         first, middle, last = _side_by_side(3, plots_height, gap=0.72)
@@ -169,9 +169,9 @@ def _side_by_side(count: int, height: float, gap: float) -> list[Box]:
     return [Box(SIDE_ROOM + column * (width + gap), FOOT_ROOM, width, height) for column in range(count)]
 
 
-def _picture_height(panels: list[Panel], width: float) -> float:
+def _image_height(panels: list[Panel], width: float) -> float:
     natural = width * max(panel.height_per_width for panel in panels)
-    return min(max(natural, 0.3), TALLEST_PICTURE)
+    return min(max(natural, 0.3), MAX_IMAGE_HEIGHT)
 
 
 def _plots_height(panels: list[Panel]) -> float:
@@ -185,11 +185,11 @@ def _add_axes(fig: Figure, box: Box) -> Axes:
     return fig.add_axes((box.left / width, box.bottom / height, box.width / width, box.height / height))
 
 
-def _draw_picture(fig: Figure, panel: Panel, box: Box) -> None:
+def _draw_image(fig: Figure, panel: Panel, box: Box) -> None:
     image = panel.image
     white = level_count(image) - 1
     longer_side_inches = min(box.width / image.shape[1], box.height / image.shape[0]) * max(image.shape[:2])
-    wanted_pixels = max(PRINT_PPI * longer_side_inches, FEWEST_PIXELS)
+    wanted_pixels = max(PRINT_PPI * longer_side_inches, MIN_PIXELS)
     step = max(1, int(max(image.shape[:2]) / wanted_pixels))
     shown = image[::step, ::step]  # skip pixels: averaging them would hide noise
     if image.ndim == 3 and white > 255:

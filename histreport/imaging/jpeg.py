@@ -1,7 +1,7 @@
 """Tell a JPEG that lacks only its end marker from one that lacks pixels.
 
 Some phones leave the marker out of a panorama, or write a video over it. A decoder would take bytes of that video for
-markers, so the picture's own bytes are found by following its segments from the start.
+markers, so the image's own bytes are found by following its segments from the start.
 """
 
 import io
@@ -21,11 +21,11 @@ MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 START_OF_VIDEO = re.compile(rb"\x00\x00\x00.ftyp", re.DOTALL)  # of an MP4 or QuickTime file
 
 CHANNEL_COUNT_AT = 5  # in a frame's header
-SHORTEST_HEADER = 6  # of a frame or a scan
+MIN_HEADER_LENGTH = 6  # of a frame or a scan
 COEFFICIENTS = 64  # in each block of 8 x 8 pixels
 
 
-def unended_picture(data: bytes) -> bytes | None:
+def unended_image(data: bytes) -> bytes | None:
     """If no end marker follows a JPEG's last scan, return the file as far as that scan may reach."""
     start = _start_of_last_scan(data) if data.startswith(START_OF_IMAGE) else None
     if start is None:
@@ -40,15 +40,15 @@ def unended_picture(data: bytes) -> bytes | None:
     return data[:end].rstrip(b"\xff")  # padding, or half of the end marker
 
 
-def has_every_pixel(picture: bytes) -> bool:
+def has_every_pixel(image: bytes) -> bool:
     """If the pixels are the same whatever filler follows the data, the decoder needed none of it."""
-    return _pixels_with_filler(picture, b"\x00") == _pixels_with_filler(picture, b"\xaa")
+    return _pixels_with_filler(image, b"\x00") == _pixels_with_filler(image, b"\xaa")
 
 
-def _pixels_with_filler(picture: bytes, byte: bytes) -> bytes:
+def _pixels_with_filler(image: bytes, byte: bytes) -> bytes:
     # Without restart markers, a file that was cut between two intervals would have its filler skipped.
     filler = b"".join(byte * 256 + marker for marker in RESTART_MARKERS * 2)
-    return Image.open(io.BytesIO(picture + filler + END_OF_IMAGE)).tobytes()
+    return Image.open(io.BytesIO(image + filler + END_OF_IMAGE)).tobytes()
 
 
 def _start_of_last_scan(data: bytes) -> int | None:
@@ -57,7 +57,7 @@ def _start_of_last_scan(data: bytes) -> int | None:
     finished: set[tuple[int, int]] = set()
     progressive = False
     for marker, header, end in _segments(data):
-        if len(header) < SHORTEST_HEADER:
+        if len(header) < MIN_HEADER_LENGTH:
             continue
         if marker in SEQUENTIAL_FRAMES or marker == PROGRESSIVE_FRAME:
             wanted = header[CHANNEL_COUNT_AT] * COEFFICIENTS

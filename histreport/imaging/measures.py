@@ -1,4 +1,4 @@
-"""Numbers that describe a picture or compare two."""
+"""Numbers that describe an image or compare two."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from histreport.imaging.arrays import Array, histogram
 
 
 def statistics(image: Array) -> dict[str, Any]:
-    """Return the range, mean, standard deviation (SD), levels used and entropy of a picture, channels pooled."""
+    """Return the range, mean, standard deviation (SD), levels used and entropy of an image, channels pooled."""
     counts = np.atleast_2d(histogram(image)).sum(axis=0)
     used = np.flatnonzero(counts)
     shares = counts[used] / counts.sum()
@@ -25,7 +25,7 @@ def statistics(image: Array) -> dict[str, Any]:
 
 
 def difference(first: Array, second: Array) -> str:
-    """Say how many pixels of two pictures differ, and by how many levels at most."""
+    """Say how many pixels of two images differ, and by how many levels at most."""
     gap = np.maximum(first, second) - np.minimum(first, second)
     if gap.ndim == 3:
         gap = gap.max(axis=2)

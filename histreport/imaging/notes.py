@@ -1,4 +1,4 @@
-"""What reading changed or assumed about a picture, in words, and the one way of saying it."""
+"""What reading changed or assumed about an image, in words, and the one way of saying it."""
 
 import io
 import sys
@@ -21,7 +21,7 @@ def announce(file_name: str, note: str) -> None:
     message = f"{file_name}: {note}"
     ipython = sys.modules.get("IPython")
     if ipython and hasattr(ipython.get_ipython(), "kernel"):
-        publish({"text/markdown": f"> {escape(message)}"}, metadata={"picture_note": message})
+        publish({"text/markdown": f"> {escape(message)}"}, metadata={"image_note": message})
     else:
         warnings.warn_explicit(message, UserWarning, "read_image", 0)
 
@@ -29,16 +29,16 @@ def announce(file_name: str, note: str) -> None:
 def about_file(file: File) -> list[str]:
     """Return what decoding this file leaves out or has to assume."""
     notes = []
-    picture = file.picture
+    image = file.image
     if file.netpbm_maximum not in (None, 255, 65535):
         notes.append(f"its levels run to {file.netpbm_maximum}, and were scaled to the full range.")
     if file.has_8_bit_tiff_palette:
         notes.append("its palette stops at 255, where TIFF's should stop at 65535, so 255 was taken as white.")
-    if picture.format in ("HEIF", "AVIF") and (bits := _container_bits(file.data)) > 8:
+    if image.format in ("HEIF", "AVIF") and (bits := _container_bits(file.data)) > 8:
         notes.append(f"its {bits} bits a sample were read as 8.")
-    if picture.format in ("GIF", "PNG", "TIFF", "WEBP") and getattr(picture, "is_animated", False):
+    if image.format in ("GIF", "PNG", "TIFF", "WEBP") and getattr(image, "is_animated", False):
         notes.append("it holds several frames, and only the first was read.")
-    if picture.mode == "CMYK":
+    if image.mode == "CMYK":
         notes.append("its CMYK inks were turned into RGB without a color profile, so colors may look different.")
     elif profile := _other_profile(file):
         notes.append(f"its color profile ({profile}) is not sRGB and was ignored; the stored levels are used.")
@@ -67,7 +67,7 @@ def _container_bits(data: bytes) -> int:
 
 def _other_profile(file: File) -> str | None:
     """Return the name of a profile that shows levels differently from sRGB. Names alone do not tell."""
-    if not (stored := file.picture.info.get("icc_profile")):
+    if not (stored := file.image.info.get("icc_profile")):
         return None
     steps = np.arange(0, 256, 51, dtype=np.uint8)
     colors = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(1, -1, 3)
@@ -78,7 +78,7 @@ def _other_profile(file: File) -> str | None:
         profile = ImageCms.ImageCmsProfile(io.BytesIO(stored))
         shown = ImageCms.profileToProfile(sample, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")
         name = " ".join(ImageCms.getProfileDescription(profile).split())
-    except (OSError, ImageCms.PyCMSError):  # viewers take a picture with a broken profile as sRGB
+    except (OSError, ImageCms.PyCMSError):  # viewers take an image with a broken profile as sRGB
         return None
     error = np.abs(np.array(shown, int) - np.array(sample.convert("RGB")))
     if error.mean() <= MEAN_PROFILE_ERROR and error.max() <= WORST_PROFILE_ERROR:

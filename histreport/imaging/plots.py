@@ -67,7 +67,7 @@ def axis_limit(bars: Array) -> float:
 
 
 def draw_curves(ax: Axes, before: Array, afters: Mapping[str, Array]) -> None:
-    """Draw what each level of the gray picture `before` became in each titled picture."""
+    """Draw what each level of the gray image `before` became in each titled image."""
     top = level_count(before) - 1
     counts = histogram(before)
     used = np.flatnonzero(counts)
@@ -84,7 +84,7 @@ def draw_curves(ax: Axes, before: Array, afters: Mapping[str, Array]) -> None:
 
 
 def show_curves(before: Array, afters: Mapping[str, Array], caption: str) -> None:
-    """Show the transfer curves that lead from the gray picture `before` to each titled picture."""
+    """Show the transfer curves that lead from the gray image `before` to each titled image."""
     fig = figure(2.4)
     ax = fig.subplots()
     draw_curves(ax, before, afters)

@@ -1,4 +1,4 @@
-"""Exact specification for any picture, in little memory. Notebook 5 explains the method."""
+"""Exact specification for any image, in little memory. Notebook 5 explains the method."""
 
 import numpy as np
 from numpy.typing import ArrayLike

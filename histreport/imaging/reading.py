@@ -1,4 +1,4 @@
-"""Read a picture as a viewer shows it, and find the pictures in a folder."""
+"""Read an image as a viewer shows it, and find the images in a folder."""
 
 import re
 import warnings
@@ -16,7 +16,7 @@ EXTENSIONS = ".jpg .jpeg .jfif .png .bmp .tif .tiff .pgm .ppm .pbm .pnm .gif .we
 SENSOR_BITS = (8, 10, 12, 14)  # depths that cameras and scanners store in 16-bit files
 WIDENED_BYTE = 257  # an 8-bit level times this is the same gray in 16 bits
 
-# What turns a picture upright, by its EXIF orientation.
+# What turns an image upright, by its EXIF orientation.
 UPRIGHT: dict[int, Callable[[Array], Array]] = {
     2: np.fliplr,
     3: lambda image: np.rot90(image, 2),
@@ -29,7 +29,7 @@ UPRIGHT: dict[int, Callable[[Array], Array]] = {
 
 
 def read_image(path: str | Path, *, gray: bool = False, full_range: bool = False) -> Array:
-    """Read a picture upright, with 16 bits kept and transparency laid on white. Say what was changed or assumed.
+    """Read an image upright, with 16 bits kept and transparency laid on white. Say what was changed or assumed.
 
     `gray` gives a JPEG's stored luminance, and BT.601 luma otherwise. `full_range` scales up a 16-bit file that
     holds fewer bits. Raises FileNotFoundError or ValueError.
@@ -67,17 +67,17 @@ def read_with_notes(path: str | Path, *, gray: bool = False, full_range: bool = 
 
 
 def list_pictures(folder: str | Path | None) -> list[Path]:
-    """Return the picture files in a folder, with "2" before "10". None, for no folder, gives none."""
+    """Return the image files in a folder, with "2" before "10". None, for no folder, gives none."""
     if folder is None:
         return []
     folder = Path(folder).expanduser()
     if not folder.is_dir():
-        raise ValueError(f"{folder}: no such folder; name the folder that holds your pictures")
+        raise ValueError(f"{folder}: no such folder; name the folder that holds your images")
     visible = [path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
-    pictures = [path for path in visible if path.suffix.lower() in EXTENSIONS.split()]
-    if not pictures:
-        raise ValueError(f"{folder} holds no picture; put files such as .jpg or .png directly in it")
-    return sorted(pictures, key=_natural_order)
+    images = [path for path in visible if path.suffix.lower() in EXTENSIONS.split()]
+    if not images:
+        raise ValueError(f"{folder} holds no image; put files such as .jpg or .png directly in it")
+    return sorted(images, key=_natural_order)
 
 
 def _natural_order(path: Path) -> tuple[str, str]:
@@ -92,7 +92,7 @@ def _read_bytes(path: Path) -> bytes:
         raise FileNotFoundError(f"{path}: no such file; check the name and the folder") from None
     except OSError as error:
         cause = "this is a folder" if path.is_dir() else error.strerror
-        raise ValueError(f"{path}: {cause}; give a picture file that you can open") from None
+        raise ValueError(f"{path}: {cause}; give an image file that you can open") from None
 
 
 def _split_alpha(pixels: Array) -> tuple[Array, Array | None]:
@@ -105,12 +105,12 @@ def _split_alpha(pixels: Array) -> tuple[Array, Array | None]:
 
 
 def _fewer_bits(image: Array) -> int | None:
-    """Return the smallest usual depth that holds a 16-bit picture's levels, or None if it is rightly 16 bits."""
+    """Return the smallest usual depth that holds a 16-bit image's levels, or None if it is rightly 16 bits."""
     if image.dtype != np.uint16:
         return None
     highest = int(image.max())
     bits = next((bits for bits in SENSOR_BITS if highest < 2**bits), None)
-    if bits and not (image % WIDENED_BYTE).any():  # a dark picture that was widened from 8 bits
+    if bits and not (image % WIDENED_BYTE).any():  # a dark image that was widened from 8 bits
         return None
     return bits
 

@@ -32,10 +32,10 @@ FIRST_CJK_CHARACTER = "\u2e80"
 NOTEBOOK_WIDTH = 760  # CSS pixels
 
 # Limits in bytes. They keep a notebook near 1 MB and a report under 10 MB.
-LARGEST_PNG_FIGURE = 150_000
-LARGEST_PNG_PHOTO = 40_000
-LARGEST_JPEG_PHOTO = 130_000
-LARGEST_DRAWING = 600_000
+MAX_PNG_FIGURE_BYTES = 150_000
+MAX_PNG_PHOTO_BYTES = 40_000
+MAX_JPEG_PHOTO_BYTES = 130_000
+MAX_DRAWING_BYTES = 600_000
 
 
 def is_for_report() -> bool:
@@ -85,14 +85,14 @@ def vectorize(fig: Figure) -> str | None:
         photo.set_visible(True)
 
     drawing = file.getvalue()
-    if len(drawing) > LARGEST_DRAWING:
+    if len(drawing) > MAX_DRAWING_BYTES:
         return None
     drawing = drawing[drawing.index("<svg") : drawing.rindex("</svg>")]
     return drawing + "".join(_photo_element(fig, photo) for photo in photos) + "</svg>"
 
 
 def mark_as_photo(drawn: AxesImage, image: Array, title: str, before: Array | None) -> None:
-    """Note which picture this is, and which it was made from, so that the web page can wipe between the two."""
+    """Note which image this is, and which it was made from, so that the web page can wipe between the two."""
     identity = {"title": title, "key": _fingerprint(image)}
     if before is not None and before is not image:
         identity["before"] = _fingerprint(before)
@@ -110,13 +110,13 @@ def encode(extension: str, pixels: Array, *options: int) -> bytes:
 
 
 def _fingerprint(image: Array) -> str:
-    sample = image[:: 1 + len(image) // 256]  # a few hundred rows tell pictures apart
+    sample = image[:: 1 + len(image) // 256]  # a few hundred rows tell images apart
     return hashlib.sha256(sample.tobytes()).hexdigest()[:12]
 
 
 def _encode_raster(pixels: Array) -> tuple[str, str]:
     kind, data = "image/png", encode(".png", pixels, cv2.IMWRITE_PNG_COMPRESSION, 3)
-    if len(data) > LARGEST_PNG_FIGURE:
+    if len(data) > MAX_PNG_FIGURE_BYTES:
         full_color = (cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444)
         kind, data = "image/jpeg", encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, 88, *full_color)
     return kind, base64.b64encode(data).decode()
@@ -155,14 +155,14 @@ def _to_8_bits(photo: Any) -> Array:
 def _photo_uri(pixels: Array, inches_wide: float) -> str:
     """Encode a photograph losslessly if that is small, and otherwise as the best JPEG that is."""
     data = encode(".png", pixels)
-    if len(data) <= LARGEST_PNG_PHOTO:
+    if len(data) <= MAX_PNG_PHOTO_BYTES:
         return data_uri(".png", data)
     data = encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, 88)
     scale = (PRINT_PPI * inches_wide + 1) / pixels.shape[1]
-    if len(data) > LARGEST_JPEG_PHOTO and scale < 1:
+    if len(data) > MAX_JPEG_PHOTO_BYTES and scale < 1:
         pixels = cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_NEAREST)
     for quality in (88, 75, 50):
-        if len(data) > LARGEST_JPEG_PHOTO:
+        if len(data) > MAX_JPEG_PHOTO_BYTES:
             data = encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality)
     return data_uri(".jpg", data)
 

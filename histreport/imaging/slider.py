@@ -14,7 +14,7 @@ from histreport.imaging.rendering import data_uri, encode, is_for_report
 SLIDER = "application/vnd.histreport.slider+json"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 RATES = np.arange(-10, 10.5, 0.5).tolist()
-LONGEST_SIDE = 640  # pixels of the picture on the web page
+MAX_SIDE = 640  # pixels of the image on the web page
 
 ForRate = Callable[[float], Array]
 
@@ -39,7 +39,7 @@ def _show_widget(image: Array, start: float, table: ForRate, target: ForRate) ->
     def redraw(change: object = None) -> None:
         rate = slider.value
         title = f"Rate {rate:g}"
-        caption = f"The picture at rate {rate:g}, with its target (dashed)."
+        caption = f"The image at rate {rate:g}, with its target (dashed)."
         with capture_output() as drawn:  # `interact` and `with view` can hang nbconvert
             show({title: apply_lut(image, table(rate))}, caption, targets={title: target(rate)})
         view.outputs = [
@@ -77,6 +77,6 @@ def _for_web_page(image: Array, start: float, table: ForRate, target: ForRate) -
                 "limit": max(axis_limit(bars), 1.1 * line.max()),
             }
         )
-    skip = -(-max(image.shape) // LONGEST_SIDE)  # rounded up
-    picture = (image[::skip, ::skip] // levels_per_bin).astype(np.uint8)
-    return {"picture": data_uri(".png", encode(".png", picture)), "white": levels - 1, "start": start, "steps": steps}
+    skip = -(-max(image.shape) // MAX_SIDE)  # rounded up
+    small = (image[::skip, ::skip] // levels_per_bin).astype(np.uint8)
+    return {"address": data_uri(".png", encode(".png", small)), "white": levels - 1, "start": start, "steps": steps}

@@ -1,4 +1,4 @@
-"""Write pictures to disk, whole or not at all."""
+"""Write images to disk, whole or not at all."""
 
 import hashlib
 import uuid
@@ -15,15 +15,15 @@ LEDGER = ".written"  # lists what we wrote, in sha256sum's format, so that a lat
 
 
 def write_image(path: str | Path, image: Array) -> None:
-    """Write a picture in the format its extension names, creating folders and replacing the file atomically."""
+    """Write an image in the format its extension names, creating folders and replacing the file atomically."""
     path = Path(path).expanduser()
     extension = path.suffix.lower()
     allowed = _extensions_for(image)
     if extension not in allowed:
-        raise ValueError(f"{path}: save this {8 * image.itemsize}-bit picture as one of {', '.join(allowed)}")
+        raise ValueError(f"{path}: save this {8 * image.itemsize}-bit image as one of {', '.join(allowed)}")
     done, data = cv2.imencode(extension, image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR))
     if not done:
-        raise ValueError(f"{path}: this format cannot hold a picture of shape {image.shape}; save it as .png")
+        raise ValueError(f"{path}: this format cannot hold an image of shape {image.shape}; save it as .png")
     write_whole(path, data.tobytes())
 
 

@@ -53,7 +53,7 @@ NUMBERED = [  # where a number is given, and wherever it stands
     (r"\\qquad \((\d+)\)", r"(?<=\\qquad \()\d+|(?<=Equation \()\d+"),
 ]
 REFERENCE_ANSWERS = {"darken", "equalization_lut", "equalize", "matching_lut", "specify", "match", "specify_exact"}
-HELPERS_DOCSTRING = """What the notebooks call to read, draw and save pictures, and to check your functions.
+HELPERS_DOCSTRING = """What the notebooks call to read, draw and save images, and to check your functions.
 
 An image is a uint8 or uint16 array, (H, W) or (H, W, 3) in RGB order, with L = 256 or 65536 levels.
 """

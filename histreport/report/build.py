@@ -10,7 +10,7 @@ import nbformat
 from histreport import NOTEBOOKS, ReportError
 from histreport.coursework.notebooks import fill, own_cells
 from histreport.coursework.selection import drop_skipped
-from histreport.coursework.specialize import settle_notebook
+from histreport.coursework.specialize import specialize_notebook
 from histreport.publish import publish
 from histreport.report import lint
 from histreport.report.execute import pass_on_warnings, run_all
@@ -23,7 +23,7 @@ def build(options: ReportOptions) -> int:
     out = output_folder(options.out)
     inputs = gather(options)
     for name, notebook in inputs.notebooks.items():
-        settle_notebook(notebook, inputs.settings[name])
+        specialize_notebook(notebook, inputs.settings[name])
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as scratch:
         draft = Path(scratch)
@@ -34,7 +34,7 @@ def build(options: ReportOptions) -> int:
             export(inputs, options, draft)
         store_notebooks(inputs, draft / "notebooks")
         files = ", ".join(sorted(path.name for path in draft.iterdir() if path.is_file()))
-        publish(draft, out, inputs={path.resolve() for path in inputs.pictures})
+        publish(draft, out, inputs={path.resolve() for path in inputs.images})
     print(f"Wrote {files}, results/ and notebooks/ in {out}")
     return 0
 

@@ -51,7 +51,7 @@ def rename(code: list[Statement], names: dict[str, str]) -> list[Statement]:
 
 
 def _with_levels(statement: Statement, levels: int) -> Statement:
-    """The notebooks take L from their picture, through helpers. Functions often lean on it, so spell it out."""
+    """The notebooks take L from their image, through helpers. Functions often lean on it, so spell it out."""
     if statement.defines == {"L"} and statement.needs:
         return statements(f"L = {levels}  # levels")[0]
     return statement

@@ -30,10 +30,10 @@ from histreport.export import streams
 from histreport.imaging.rendering import FOR_REPORT
 from histreport.report import stderr
 
-MOST_KERNELS = 4  # bounds the memory
+MAX_KERNELS = 4  # bounds the memory
 PATIENCE = 20  # seconds before a cell is said to be still running; it is said again each time that the wait doubles
 POLL_SECONDS = 0.1
-LONGEST_ERROR = 1000  # characters; an exception may hold a whole picture
+MAX_ERROR_LENGTH = 1000  # characters; an exception may hold a whole image
 # A kernel that nobody watches needs no debugger, completer or history, and starts sooner without them.
 # Imports and Matplotlib make many small objects, so collecting garbage less often saves time too.
 LAUNCH = """
@@ -70,7 +70,7 @@ class Manager(AsyncKernelManager):
         await super()._async_wait(pollinterval=0.005)
 
 
-class Run(NotebookClient):
+class Executor(NotebookClient):
     """One notebook's execution, in place, which another thread can stop."""
 
     def __init__(self, name: str, notebook: NotebookNode, for_report: bool) -> None:
@@ -148,13 +148,13 @@ class Run(NotebookClient):
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
                 runner.run(self.execute_with_second_try())
         except CellExecutionError as error:
-            cause = error.evalue[:LONGEST_ERROR] + ("..." if len(error.evalue) > LONGEST_ERROR else "")
+            cause = error.evalue[:MAX_ERROR_LENGTH] + ("..." if len(error.evalue) > MAX_ERROR_LENGTH else "")
             raise ReportError(f"{self.place}: {error.ename}: {cause}") from None
         except NoKernel as error:
             advice = "close other programs and try again, or delete .venv and run make"
             raise ReportError(f"{self.name}: {error}; {advice}") from None
         except RuntimeError as error:
-            advice = "out of memory? Try a smaller picture"
+            advice = "out of memory? Try a smaller image"
             raise ReportError(f"{self.place}: {error}; {advice}") from None
         finally:  # nbclient leaves this hook, and so a traceback at exit, when a kernel is stopped as it starts
             atexit.unregister(self._cleanup_kernel)
@@ -172,9 +172,9 @@ def run_all(
     notebooks: dict[str, NotebookNode], for_report: bool = False, meanwhile: Callable[[], object] | None = None
 ) -> None:
     """Execute the notebooks in place, printing progress. The first failure, or Ctrl-C, stops the rest."""
-    runs = [Run(name, notebook, for_report) for name, notebook in notebooks.items()]
+    runs = [Executor(name, notebook, for_report) for name, notebook in notebooks.items()]
     cores = os.cpu_count() or 1
-    workers = min(len(runs), 2 * cores, MOST_KERNELS)  # the extra ones fill the waits, and even out the finish
+    workers = min(len(runs), 2 * cores, MAX_KERNELS)  # the extra ones fill the waits, and even out the finish
     print("Running 1 notebook" if len(runs) == 1 else f"Running {len(runs)} notebooks", flush=True)
     with ThreadPoolExecutor(workers) as pool:
         try:

@@ -11,7 +11,7 @@ from typing import Any
 
 import nbformat
 
-from histreport import PICTURES, ReportError
+from histreport import IMAGE_PARAMETERS, ReportError
 from histreport.coursework.notebooks import fill
 from histreport.coursework.selection import drop_skipped
 from histreport.report.inputs import Inputs
@@ -21,13 +21,13 @@ from histreport.report.rehearsal import Rehearsal
 
 OWN_FOLDER = "images/own"
 NOT_IN_FILE_NAMES = re.compile(r'[\\/:*?"<>|\x00-\x1f]')
-LONGEST_ID = 60  # characters; file systems allow 255 bytes
+MAX_ID_LENGTH = 60  # characters; file systems allow 255 bytes
 
 
 def hand_in(inputs: Inputs, options: ReportOptions, draft: Path, run_notebooks: Callable[[], None]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        places = copy_pictures(inputs, folder)
+        places = copy_images(inputs, folder)
         own = find_own_files(inputs.notebooks.values())
         copy_own_files(own, folder)
         with Rehearsal(inputs, folder, places, own) as rehearsal:  # main.py runs while the notebooks do
@@ -43,7 +43,7 @@ def hand_in(inputs: Inputs, options: ReportOptions, draft: Path, run_notebooks: 
 
 
 def zip_stem(student_id: str) -> str:
-    stem = NOT_IN_FILE_NAMES.sub("_", student_id)[:LONGEST_ID].strip(". \N{IDEOGRAPHIC SPACE}")
+    stem = NOT_IN_FILE_NAMES.sub("_", student_id)[:MAX_ID_LENGTH].strip(". \N{IDEOGRAPHIC SPACE}")
     return stem or "handin"
 
 
@@ -54,15 +54,15 @@ def _write_report(inputs: Inputs, options: ReportOptions, path: Path) -> None:
     write_pdf(compose(inputs, options), path, inputs)
     pages = page_count(path.read_bytes())
     if pages > HAND_IN_PAGES:
-        advice = "for fewer, tag some cells `aside`, or choose fewer pictures or tasks, such as one --assignment"
+        advice = "for fewer, tag some cells `aside`, or choose fewer images or tasks, such as one --assignment"
         warnings.warn(f"the PDF has {pages} pages; {advice}", stacklevel=1)
 
 
-def copy_pictures(inputs: Inputs, folder: Path) -> dict[Path, str]:
-    """Copy the pictures as they are, and return where each is within the hand-in."""
+def copy_images(inputs: Inputs, folder: Path) -> dict[Path, str]:
+    """Copy the images as they are, and return where each is within the hand-in."""
     places: dict[Path, str] = {}
-    for number, path in enumerate(inputs.pictures, start=1):
-        place = f"{OWN_FOLDER if path in inputs.own_pictures else 'images'}/{path.name}"
+    for number, path in enumerate(inputs.images, start=1):
+        place = f"{OWN_FOLDER if path in inputs.own_images else 'images'}/{path.name}"
         if place.lower() in map(str.lower, places.values()):  # two folders' files of one name
             place = f"images/{number}/{path.name}"
         places[path] = place
@@ -73,7 +73,7 @@ def copy_pictures(inputs: Inputs, folder: Path) -> dict[Path, str]:
 
 def pointing_at_copies(settings: dict[str, Any], places: dict[Path, str]) -> dict[str, Any]:
     """Return a notebook's parameters with each path leading to its copy, and not into this machine."""
-    copies = {slot: f"../{places[Path(settings[slot])]}" for slot in settings.keys() & PICTURES}
+    copies = {slot: f"../{places[Path(settings[slot])]}" for slot in settings.keys() & IMAGE_PARAMETERS}
     if "PICTURES" in settings:
         copies["PICTURES"] = f"../{OWN_FOLDER}"
     return settings | copies
@@ -84,7 +84,7 @@ def copy_own_files(own: OwnFiles, folder: Path) -> None:
         place = folder / path.relative_to(PROJECT)
         if place == folder / "main.py":
             raise ReportError("the hand-in has a main.py of its own; rename yours, and the import of it")
-        if not place.exists():  # a picture that a parameter names is there already
+        if not place.exists():  # an image that a parameter names is there already
             place.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, place)
 

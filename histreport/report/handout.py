@@ -15,7 +15,7 @@ from histreport.coursework.tasks import FUNCTIONS
 from histreport.imaging.display import escape
 from histreport.imaging.writing import write_whole
 from histreport.report.blanks import SOLUTION, blank_helpers, blank_notebook
-from histreport.report.handin import copy_own_files, copy_pictures, pointing_at_copies
+from histreport.report.handin import copy_images, copy_own_files, pointing_at_copies
 from histreport.report.inputs import HOMEWORK, Inputs, gather
 from histreport.report.options import ReportOptions
 from histreport.report.own_files import PROJECT, find_own_files
@@ -58,7 +58,7 @@ def _require_solution_tags(inputs: Inputs) -> None:
 
 def _write_notebooks(inputs: Inputs, options: ReportOptions, folder: Path) -> None:
     (folder / NOTEBOOKS.name).mkdir(parents=True)
-    places = copy_pictures(inputs, folder)
+    places = copy_images(inputs, folder)
     insisted = {name: value for name, value in options.parameters.items() if name in METHODS}
     homework = {"tasks": inputs.tasks, "title": inputs.title_block.title, "course": inputs.title_block.course}
     for name, notebook in inputs.notebooks.items():

@@ -8,10 +8,10 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from histreport import NOTEBOOKS, PICTURES, TITLE, ReportError
+from histreport import IMAGE_PARAMETERS, NOTEBOOKS, TITLE, ReportError
 from histreport.coursework import selection
 from histreport.coursework.notebooks import code_cells, parameters, part_of, read_notebooks, tags
-from histreport.coursework.tasks import OWN_PICTURES, PARTS, TASKS
+from histreport.coursework.tasks import OWN_IMAGES, PARTS, TASKS
 from histreport.imaging.reading import list_pictures, read_with_notes
 from histreport.report.options import ReportOptions, TitleBlock
 
@@ -23,14 +23,14 @@ class Inputs:
     notebooks: dict[str, NotebookNode]
     settings: dict[str, dict[str, Any]]  # each notebook's parameters
     tasks: tuple[str, ...] | None  # None for whole notebooks
-    own_pictures: list[Path]
+    own_images: list[Path]
     title_block: TitleBlock
 
     @property
-    def pictures(self) -> list[Path]:
-        """Return every picture in use, once."""
-        named = [Path(values[slot]) for values in self.settings.values() for slot in values if slot in PICTURES]
-        return list(dict.fromkeys([*named, *self.own_pictures]))
+    def images(self) -> list[Path]:
+        """Return every image in use, once."""
+        named = [Path(values[slot]) for values in self.settings.values() for slot in values if slot in IMAGE_PARAMETERS]
+        return list(dict.fromkeys([*named, *self.own_images]))
 
 
 def gather(options: ReportOptions) -> Inputs:
@@ -42,7 +42,7 @@ def gather(options: ReportOptions) -> Inputs:
         notebooks = selection.for_tasks(notebooks, tasks, parts_are_named=options.parts is not None)
     elif not folder:
         for notebook in notebooks.values():
-            selection.without_own_pictures(notebook)
+            selection.without_own_images(notebook)
 
     values = {"PICTURES": folder} if folder else {}
     if options.assignment and options.assignment.formula:
@@ -51,10 +51,10 @@ def gather(options: ReportOptions) -> Inputs:
     used = {name for chosen in settings.values() for name in chosen}
     try:
         in_folder = list_pictures(folder)
-        own_pictures = in_folder if "PICTURES" in used else []
-        inputs = Inputs(notebooks, settings, tasks, own_pictures, _title_block(options, notebooks))
-        typed_pictures = {Path(typed[slot]) for slot in typed if slot in PICTURES}
-        for path in sorted(typed_pictures.union(inputs.pictures)):
+        own_images = in_folder if "PICTURES" in used else []
+        inputs = Inputs(notebooks, settings, tasks, own_images, _title_block(options, notebooks))
+        typed_images = {Path(typed[slot]) for slot in typed if slot in IMAGE_PARAMETERS}
+        for path in sorted(typed_images.union(inputs.images)):
             read_with_notes(path)  # to refuse it early; the notebook that reads it will give the notes
     except (FileNotFoundError, ValueError) as error:
         raise ReportError(str(error)) from None
@@ -69,7 +69,7 @@ def gather(options: ReportOptions) -> Inputs:
 def _folder_in_notebooks(notebooks: dict[str, NotebookNode]) -> str | None:
     for notebook in notebooks.values():
         folder = parameters(notebook).get("PICTURES")
-        if folder and isinstance(folder, str) and any(OWN_PICTURES in tags(cell) for cell in notebook.cells):
+        if folder and isinstance(folder, str) and any(OWN_IMAGES in tags(cell) for cell in notebook.cells):
             return _from_notebooks(folder)
     return None
 
@@ -79,15 +79,15 @@ def _from_notebooks(path: str) -> str:
 
 
 def _tasks(options: ReportOptions, notebooks: dict[str, NotebookNode], folder: str | None) -> tuple[str, ...] | None:
-    """Return the tasks to print. A hand-in that names none gets those of its parts, or its own pictures alone."""
+    """Return the tasks to print. A hand-in that names none gets those of its parts, or its own images alone."""
     tasks = options.tasks
     set_by_teacher = _homework(notebooks).get("tasks")
     if tasks is None and (options.hand_in or set_by_teacher):
         parts = [part_of(name) for name in notebooks]
-        is_pictures_alone = folder and options.parts is None
-        tasks = () if is_pictures_alone else tuple(task for task in set_by_teacher or TASKS if PARTS[task] in parts)
-    if tasks is not None and folder and (options.parts is None or PARTS[OWN_PICTURES] in map(part_of, notebooks)):
-        tasks += (OWN_PICTURES,)
+        is_images_alone = folder and options.parts is None
+        tasks = () if is_images_alone else tuple(task for task in set_by_teacher or TASKS if PARTS[task] in parts)
+    if tasks is not None and folder and (options.parts is None or PARTS[OWN_IMAGES] in map(part_of, notebooks)):
+        tasks += (OWN_IMAGES,)
     return tasks
 
 
@@ -109,7 +109,7 @@ def _title_block(options: ReportOptions, notebooks: dict[str, NotebookNode]) -> 
 
 
 def _settings(notebook: NotebookNode, values: dict[str, Any], tasks: tuple[str, ...] | None) -> dict[str, Any]:
-    """Return the values that a notebook declares, and the whole path of each picture that its tasks read."""
+    """Return the values that a notebook declares, and the whole path of each image that its tasks read."""
     unread = _unread_slots(notebook, tasks)
     settings = {}
     for parameter, default in parameters(notebook).items():
@@ -117,13 +117,15 @@ def _settings(notebook: NotebookNode, values: dict[str, Any], tasks: tuple[str, 
             continue
         if parameter in values:
             settings[parameter] = values[parameter]
-        elif parameter in PICTURES and isinstance(default, str):
+        elif parameter in IMAGE_PARAMETERS and isinstance(default, str):
             settings[parameter] = _from_notebooks(default)
     return settings
 
 
 def _unread_slots(notebook: NotebookNode, tasks: tuple[str, ...] | None) -> set[str]:
-    """Return the picture parameters that no cell that will run mentions."""
+    """Return the image parameters that no cell that will run mentions."""
     if tasks is None:
         return set()
-    return set(PICTURES).difference(*(cell.needs for cell in code_cells(notebook) if "skip-execution" not in cell.tags))
+    return set(IMAGE_PARAMETERS).difference(
+        *(cell.needs for cell in code_cells(notebook) if "skip-execution" not in cell.tags)
+    )

@@ -21,15 +21,15 @@ from histreport.export import streams
 
 Message = dict[str, Any]
 
-# The most that one cell may display. A folder of a hundred pictures fits, each with its figure and its table.
-MOST_DISPLAYS = 2000
-MOST_TEXT = 300_000  # characters of Markdown, HTML and the like: no less than the exporter prints
-MOST_BYTES = 40_000_000  # pictures included; exporting takes about ten times this in memory
+# The most that one cell may display. A folder of a hundred images fits, each with its figure and its table.
+MAX_DISPLAYS = 2000
+MAX_TEXT = 300_000  # characters of Markdown, HTML and the like: no less than the exporter prints
+MAX_BYTES = 40_000_000  # images included; exporting takes about ten times this in memory
 
 # Past these, a cell would spend minutes on output that nobody will see, so it is stopped.
-MOST_WRITES = 10_000_000  # a print makes two
-MOST_WRITTEN = 500_000_000  # characters
-MOST_DROPPED = 20_000  # displays
+MAX_WRITES = 10_000_000  # a print makes two
+MAX_WRITTEN = 500_000_000  # characters
+MAX_DROPPED = 20_000  # displays
 
 BATCH = 100_000  # characters that are gathered before they are cut
 EMBEDDED = re.compile(r"<(script|style|svg)\b.*?(?:</\1>|\Z)|base64,[\w+/=\\\n]+", re.DOTALL)  # not text to read
@@ -70,13 +70,13 @@ class HeldStream(OutStream):
     def end_batch(self) -> None:
         self.gather()
         if self.is_forked:
-            if self.writes <= MOST_DISPLAYS:
+            if self.writes <= MAX_DISPLAYS:
                 self.release()
         elif self.is_flooded() and threading.current_thread() is threading.main_thread():
             raise TooMuchOutput  # never in the thread that reads what programs print, or they would wait forever
 
     def is_flooded(self) -> bool:
-        is_past_limits = self.writes > MOST_WRITES or self.written > MOST_WRITTEN
+        is_past_limits = self.writes > MAX_WRITES or self.written > MAX_WRITTEN
         return is_past_limits and streams.is_cut(self.shown)  # a progress bar is never cut
 
     def gather(self) -> None:
@@ -118,7 +118,7 @@ class Allowance:
         self.renew()
 
     def renew(self) -> None:
-        self.displays, self.text, self.bytes = MOST_DISPLAYS, MOST_TEXT, MOST_BYTES
+        self.displays, self.text, self.bytes = MAX_DISPLAYS, MAX_TEXT, MAX_BYTES
         self.dropped = 0
 
     def admit(self, message: Message) -> Message | None:
@@ -148,7 +148,7 @@ class Allowance:
     def drop(self, size: int) -> None:
         self.left_out += size
         self.dropped += 1
-        if self.dropped > MOST_DROPPED:
+        if self.dropped > MAX_DROPPED:
             raise TooMuchOutput
 
     def release(self) -> None:
@@ -174,7 +174,7 @@ def _readable_length(data: dict[str, Any]) -> int:
 
 class ShortText(io.StringIO):
     def write(self, text: str) -> int:
-        if self.tell() + len(text) > streams.MOST_CHARACTERS:
+        if self.tell() + len(text) > streams.MAX_CHARACTERS:
             raise TooMuchOutput
         return super().write(text)
 

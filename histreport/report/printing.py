@@ -14,27 +14,27 @@ from histreport import NOTEBOOKS
 from histreport.coursework.dependencies import Statement
 from histreport.coursework.notebooks import Cell, code_cells, parameters
 from histreport.coursework.selection import checked_function
-from histreport.export.document import Document, Front
+from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
 from histreport.export.pdf import pdf
 from histreport.report.inputs import Inputs
 from histreport.report.options import ReportOptions
 
 HAND_IN_PAGES = 4
-SMALLEST_IN_HAND_IN = 0.96  # of a figure's size; a square picture is then still 6.5 cm wide
-SMALLEST_IN_BRIEF = 0.5
+MIN_SCALE_IN_HAND_IN = 0.96  # of a figure's size; a square image is then still 6.5 cm wide
+MIN_SCALE_IN_BRIEF = 0.5
 
 
 def compose(inputs: Inputs, options: ReportOptions) -> Document:
     summaries = [notebook.metadata.get("summary", "") for notebook in inputs.notebooks.values()]
-    front = Front(
+    front = ReportMetadata(
         title=inputs.title_block.title or "",
         course=inputs.title_block.course or "",
         author=inputs.title_block.author,
         student_id=inputs.title_block.student_id,
         summary=" ".join(summaries).strip() if inputs.tasks is None else "",
         environment=environment(),
-        pictures=list(dict.fromkeys(path.name for path in inputs.pictures)),
+        images=list(dict.fromkeys(path.name for path in inputs.images)),
         brief=options.brief or inputs.tasks is not None,
     )
     notebooks = inputs.notebooks
@@ -78,9 +78,9 @@ def write_html(document: Document, path: Path) -> None:
 def write_pdf(document: Document, path: Path, inputs: Inputs) -> None:
     """Chosen tasks, or a brief report of one or two parts, are fitted to a hand-in's length if they can be."""
     if inputs.tasks is not None:
-        data = pdf(document, HAND_IN_PAGES, SMALLEST_IN_HAND_IN)
+        data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_HAND_IN)
     elif document.front.brief and len(inputs.notebooks) <= 2:
-        data = pdf(document, HAND_IN_PAGES, SMALLEST_IN_BRIEF)
+        data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_BRIEF)
     else:
         data = pdf(document)
     path.write_bytes(data)

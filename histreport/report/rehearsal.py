@@ -11,7 +11,7 @@ import numpy as np
 
 from histreport import ReportError
 from histreport.coursework.notebooks import part_of
-from histreport.coursework.tasks import OWN_PICTURES, TASKS
+from histreport.coursework.tasks import OWN_IMAGES, TASKS
 from histreport.imaging.arrays import BYTE_VALUES, level_count
 from histreport.imaging.reading import read_with_notes
 from histreport.imaging.writing import write_image
@@ -31,7 +31,7 @@ runpy.run_path("main.py", run_name="__main__")
 
 
 class Rehearsal:
-    """A run of main.py in `folder`, in the background. `places` says where each input picture lies in that folder."""
+    """A run of main.py in `folder`, in the background. `places` says where each input image lies in that folder."""
 
     def __init__(self, inputs: Inputs, folder: Path, places: dict[Path, str], own: OwnFiles) -> None:
         self.inputs = inputs
@@ -39,8 +39,8 @@ class Rehearsal:
         self.own = own
         self.tasks, self.left_out = carried_tasks(inputs)
         self.slots = _slots(inputs, self.tasks)
-        self.own_pictures = inputs.own_pictures if OWN_PICTURES in self.tasks else []
-        self.uses = [*self.slots.items(), *((OWN_SLOT, path) for path in self.own_pictures)]
+        self.own_images = inputs.own_images if OWN_IMAGES in self.tasks else []
+        self.uses = [*self.slots.items(), *((OWN_SLOT, path) for path in self.own_images)]
         self.made: set[str] = set()
         if self.tasks:
             self._start({(slot, path): places[path] for slot, path in self.uses})
@@ -57,7 +57,7 @@ class Rehearsal:
         """Return a line for each way in which main.py does less than the notebooks, whose results are `expected`."""
         lines = list(dict.fromkeys(self.left_out.values()))
         problem = self._problem(expected) if self.tasks else None
-        if problem:  # main.py reads with OpenCV alone, so let it try plain copies of the pictures
+        if problem:  # main.py reads with OpenCV alone, so let it try plain copies of the images
             self._start({use: self._plain_copy(*use, number) for number, use in enumerate(self.uses, start=1)})
             problem = self._problem(expected)
         if problem:
@@ -70,10 +70,10 @@ class Rehearsal:
         return lines
 
     def _start(self, default_for: dict[tuple[str, Path], str]) -> None:
-        pictures = {slot: default_for[slot, path] for slot, path in self.slots.items()}
-        own_pictures = [default_for[OWN_SLOT, path] for path in self.own_pictures]
+        images = {slot: default_for[slot, path] for slot, path in self.slots.items()}
+        own_images = [default_for[OWN_SLOT, path] for path in self.own_images]
         levels = level_count(read_with_notes(self.uses[0][1])[0]) if self.uses else BYTE_VALUES
-        source = main_py(self.inputs, self.tasks, self.own, pictures, own_pictures, levels)
+        source = main_py(self.inputs, self.tasks, self.own, images, own_images, levels)
         (self.folder / "main.py").write_text(source, encoding="utf-8")
         self.process = subprocess.Popen(
             [sys.executable, "-B", "-c", ALONE],
@@ -116,17 +116,17 @@ def _results_in(folder: Path) -> list[Path]:
 
 
 def _slots(inputs: Inputs, tasks: list[str]) -> dict[str, Path]:
-    """Return the picture that each of main.py's arguments stands for."""
+    """Return the image that each of main.py's arguments stands for."""
     slots: dict[str, Path] = {}
     for task in (TASKS[name] for name in tasks if name in TASKS):
         settings = next(values for name, values in inputs.settings.items() if part_of(name) == str(task.part))
-        for parameter in task.pictures:
+        for parameter in task.images:
             slot = parameter.lower()
             if parameter not in settings:
                 raise ReportError(f"part {task.part} does not read {parameter} as a plain path; pass --{slot}")
             path = Path(settings[parameter])
             if slots.setdefault(slot, path) != path:
-                raise ReportError(f"the notebooks name different pictures as {parameter}; choose one with --{slot}")
+                raise ReportError(f"the notebooks name different images as {parameter}; choose one with --{slot}")
     return slots
 
 

@@ -10,7 +10,7 @@ import jinja2
 
 from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.notebooks import part_of
-from histreport.coursework.tasks import FUNCTIONS, OWN_PICTURES, PARTS
+from histreport.coursework.tasks import FUNCTIONS, OWN_IMAGES, PARTS
 from histreport.imaging.arrays import BYTE_VALUES
 from histreport.report.carry import TOOLS, CannotCarry, carry, rename
 from histreport.report.inputs import Inputs
@@ -22,7 +22,7 @@ NEEDS = {task: [function] for task, function in FUNCTIONS.items()} | {
     "A2": ["count_levels", "darken_pixels"],
     "C1": ["n", "p", "F", "scaled", "rounded"],
     "C2": ["exponential_table", "RATE"],
-    OWN_PICTURES: ["equalize_picture"],
+    OWN_IMAGES: ["equalize_image"],
 }
 # What the template itself imports and defines.
 IMPORTS = ["import argparse", "import sys", "from pathlib import Path", "import cv2", "import numpy as np"]
@@ -45,9 +45,9 @@ def carried_tasks(inputs: Inputs) -> tuple[list[str], dict[str, str]]:
 
 
 def main_py(
-    inputs: Inputs, tasks: list[str], own: OwnFiles, pictures: dict[str, str], own_pictures: list[str], levels: int
+    inputs: Inputs, tasks: list[str], own: OwnFiles, images: dict[str, str], own_images: list[str], levels: int
 ) -> str:
-    """`pictures` and `own_pictures` are the default paths, from main.py's folder. `pictures` is by slot."""
+    """`pictures` and `own_images` are the default paths, from main.py's folder. `pictures` is by slot."""
     code = _code_for(inputs, tasks, levels)
     modules = own.imports_behind(name for statement in code for name in imported_names(statement.node))
     folders = {own.modules[name].parent.relative_to(PROJECT).as_posix() for name in modules & own.modules.keys()}
@@ -64,8 +64,8 @@ def main_py(
         has_tools=any(TOOLS in statement.needs for statement in code),
         code=algorithms,
         tasks=tasks,
-        pictures={slot: _quoted(path) for slot, path in pictures.items()},
-        own_pictures=[_quoted(path) for path in own_pictures],
+        images={slot: _quoted(path) for slot, path in images.items()},
+        own_images=[_quoted(path) for path in own_images],
     )
     return re.sub(r"\n{4,}", "\n\n\n", text) + "\n"
 

@@ -1,4 +1,4 @@
-"""`histreport grade` beside `pytest --nbval`; marking by pictures beside notebooks; a class of 60 beside one of 6."""
+"""`histreport grade` beside `pytest --nbval`; marking by images beside notebooks; a class of 60 beside one of 6."""
 
 import csv
 import shutil
@@ -17,7 +17,7 @@ from tests.bench.measuring import ROOT, measure
 CLASS_SIZE = 6
 LARGE_CLASS_SIZE = 60
 ROUNDS = 3  # but the large class is graded once, as it is ten small ones already
-COURSE_PICTURE = ROOT / "images/camera.png"
+COURSE_IMAGE = ROOT / "images/camera.png"
 FORMATS = ("bmp", "png", "jpg")
 
 
@@ -34,7 +34,7 @@ def make_script_submission(folder, suffix):
     """What real students send: a script, its input and two results, and a plot of each one's histogram."""
     folder.mkdir(parents=True)
     (folder / "hw3.py").write_text("import cv2\nimport numpy as np\n\nimage = cv2.imread('input.bmp', 0)\n")
-    original = np.array(Image.open(COURSE_PICTURE))
+    original = np.array(Image.open(COURSE_IMAGE))
     equalized = h.equalize(original // 3, formula="cdf", rounding="floor")
     for name, pixels in {"input": original, "dark": original // 3, "result": equalized}.items():
         Image.fromarray(pixels).save(folder / f"{name}.{suffix}", quality=95)
@@ -91,17 +91,17 @@ def against_nbval(scratch):
 
 
 def by_kind_and_size(scratch):
-    """NTU's tasks, from a zipped download. Pictures can prove A2 and A3, which are 25 of its 45 points."""
+    """NTU's tasks, from a zipped download. Images can prove A2 and A3, which are 25 of its 45 points."""
     kinds = {
         "Notebooks": ([make_submission(scratch / "notebook work", "12")], "45"),
-        "Pictures": ([make_script_submission(scratch / f"{suffix} work", suffix) for suffix in FORMATS], "25"),
+        "Images": ([make_script_submission(scratch / f"{suffix} work", suffix) for suffix in FORMATS], "25"),
     }
     costs = {}
     for size, rounds in ((CLASS_SIZE, ROUNDS), (LARGE_CLASS_SIZE, 1)):
         downloads = {kind: make_download(scratch / f"{kind} {size}", kinds[kind][0], size) for kind in kinds}
         for _ in range(rounds):
             for kind, (_, expected) in kinds.items():
-                arguments = ["--class-folder", downloads[kind], "--assignment", "ntu", "--image", COURSE_PICTURE]
+                arguments = ["--class-folder", downloads[kind], "--assignment", "ntu", "--image", COURSE_IMAGE]
                 costs.setdefault((kind, size), []).append(grade(arguments, scratch, size, expected))
 
     print(f"| Marked from | Students | Seconds | x notebooks | x a class of {CLASS_SIZE} | All processes, MB |")

@@ -1,4 +1,4 @@
-"""How well each way of breaking ties restores `picture // 3` to the picture's own histogram, as PSNR in dB."""
+"""How well each way of breaking ties restores `image // 3` to the image's own histogram, as PSNR in dB."""
 
 import cv2
 import numpy as np
@@ -34,7 +34,7 @@ def restored(image, keys):
 
 
 def main():
-    print("| Picture | Reading order | Coltuc | Nikolova and Steidl | `specify_exact` | `midpoint` table |")
+    print("| Image | Reading order | Coltuc | Nikolova and Steidl | `specify_exact` | `midpoint` table |")
     print("|---|--:|--:|--:|--:|--:|")
     for name in f"{TUNED_ON} {HELD_OUT}".split():
         image = getattr(data, name)()

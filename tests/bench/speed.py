@@ -51,11 +51,11 @@ def extra_megabytes(job):
 
 def jobs(color):
     gray, reference = cv2.cvtColor(color, cv2.COLOR_RGB2GRAY), h.read_image(ROOT / "images/chelsea.png")
-    picture, equalize_pixels, match_pixels = Image.fromarray(gray), plain("equalize_pixels"), plain("match_pixels")
+    image, equalize_pixels, match_pixels = Image.fromarray(gray), plain("equalize_pixels"), plain("match_pixels")
     return {
         ("equalize, gray", "helpers"): lambda: h.equalize(gray),
         ("equalize, gray", "OpenCV"): lambda: cv2.equalizeHist(gray),
-        ("equalize, gray", "Pillow"): lambda: ImageOps.equalize(picture),
+        ("equalize, gray", "Pillow"): lambda: ImageOps.equalize(image),
         ("equalize, gray", "scikit-image"): lambda: exposure.equalize_hist(gray),
         ("equalize, gray", "plain loop"): lambda: equalize_pixels(gray, 256),
         ("match, RGB", "helpers"): lambda: h.match(color, reference),

@@ -9,7 +9,7 @@ from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
 from histreport.diagnosis import trials
 from histreport.diagnosis.answers import call_watched
-from histreport.diagnosis.banned_calls import OPENCV_ROUTINES, Watch, expose_opencv
+from histreport.diagnosis.banned_calls import OPENCV_ROUTINES, CallMonitor, expose_opencv
 
 IMPORTS = "import functools, cv2, numpy as np, helpers as h"
 
@@ -58,7 +58,7 @@ def test_forbidden_call_is_found(source):
         "hist = result.hist; LUT = [0]; LUT[0]",
         "%matplotlib inline\n!ls",
         "ax.hist(range(256), 256, weights=counts)",
-        "class Picture:\n    def histogram(self): ...\nPicture().histogram()",
+        "class Image:\n    def histogram(self): ...\nImage().histogram()",
         "def count_levels(x, levels):\n    h = []\n    h.append(1)",
         "def equalize_pixels(x, levels):\n    return h.cdf(h.histogram(x))",
     ],
@@ -91,9 +91,9 @@ def borrowed(monkeypatch, tmp_path):
         imports = "import my_tools, PIL.Image, PIL.ImageOps, histreport.imaging.arrays as arrays"
         exec(f"{IMPORTS}\n{imports}\nfrom concurrent.futures import ThreadPoolExecutor", namespace)
         exec(f"def histogram(x): return x\ndef work(x, levels):\n    {body}\n    return x", namespace)
-        watch = Watch(function, tmp_path, namespace)
+        watch = CallMonitor(function, tmp_path, namespace)
         assert "values" in call_watched(namespace["work"], trials.make_trials(function, 0)[0], watch)
-        return watch.borrowed
+        return watch.banned_call
 
     yield run
     sys.modules.pop("my_tools", None)

@@ -3,7 +3,7 @@
 import nbformat
 import pytest
 
-from histreport.coursework.specialize import settle, settle_notebook
+from histreport.coursework.specialize import specialize, specialize_notebook
 from tests.samples import code
 
 BODIES = [
@@ -30,13 +30,13 @@ def answers(source, **values):
 @pytest.mark.parametrize("rule", "abc")
 @pytest.mark.parametrize("body", BODIES)
 def test_settled_code_gives_the_same_answers_without_the_parameter(body, rule):
-    settled = settle(function(body), {"RULE": rule})
+    settled = specialize(function(body), {"RULE": rule})
     assert "RULE" not in settled and answers(settled) == answers(function(body), RULE=rule)
 
 
 def test_comments_of_the_branch_taken_survive():
-    assert settle(BODIES[0], {"RULE": "a"}) == "# why\nx += 1"
-    assert settle(BODIES[0], {"RULE": "b"}) == "# 註解\nx += 2"
+    assert specialize(BODIES[0], {"RULE": "a"}) == "# why\nx += 1"
+    assert specialize(BODIES[0], {"RULE": "b"}) == "# 註解\nx += 2"
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_comments_of_the_branch_taken_survive():
     ],
 )
 def test_what_cannot_be_lifted_safely_stays(source):
-    assert settle(source, {"RULE": "a"}) == source
+    assert specialize(source, {"RULE": "a"}) == source
 
 
 @pytest.mark.parametrize(
@@ -56,5 +56,5 @@ def test_what_cannot_be_lifted_safely_stays(source):
 )
 def test_only_a_parameter_that_never_changes_is_settled(other, settled):
     cells = [code('RULE = "ceiling"', "parameters"), code('x = 1 if RULE == "nearest" else 2'), code(other)]
-    settle_notebook(nbformat.v4.new_notebook(cells=cells), {"RULE": "nearest"})
+    specialize_notebook(nbformat.v4.new_notebook(cells=cells), {"RULE": "nearest"})
     assert (cells[1].source == "x = 1") == settled

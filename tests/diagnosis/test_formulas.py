@@ -9,7 +9,7 @@ from histreport.diagnosis import formulas
 from tests import reference
 
 
-def picture(seed, dtype):
+def random_image(seed, dtype):
     random = np.random.default_rng(seed)
     levels = random.integers(0, np.iinfo(dtype).max + 1, random.integers(1, 12))
     return random.choice(levels, random.integers(1, 9, 2)).astype(dtype)
@@ -18,7 +18,7 @@ def picture(seed, dtype):
 @pytest.mark.parametrize(("dtype", "seeds"), [(np.uint8, 100), (np.uint16, 3)])
 def test_standard_tables_are_the_definitions(dtype, seeds):
     for seed in range(seeds):
-        image, target = picture(seed, dtype), reference.counts(picture(seed + 1000, dtype))
+        image, target = random_image(seed, dtype), reference.counts(random_image(seed + 1000, dtype))
         counts = reference.counts(image)
         found = {
             formula.name: formula for formula in formulas.equalizations(counts) + formulas.matchings(counts, target)

@@ -167,7 +167,7 @@ def test_contents_show_a_headings_math():
         (ran("", shown({"text/html": "<div></div><script>draw()</script>"})), "a script"),
         (ran("", shown({"text/html": "<style>td { color: red }</style>"})), "style sheet"),
         (ran("", shown({"image/svg+xml": SVG.format("<foreignObject><p>a</p></foreignObject>")})), "foreignObject"),
-        (ran("", shown({"image/svg+xml": SVG.format('<image href="a.png"/>')})), "another picture"),
+        (ran("", shown({"image/svg+xml": SVG.format('<image href="a.png"/>')})), "another image"),
         (ran("", shown({"image/gif": animation()})), "first frame"),
         (ran("", shown({"text/markdown": "$\frac ab$"})), "control character"),
         (ran("", "\x1b[31mred"), "colors"),
@@ -192,7 +192,7 @@ def test_refused_equation_is_printed_as_it_was_typed():
     assert r"\boxed{a}\nosuch" in pdf_text(pdf)
 
 
-def test_command_cuts_a_printed_picture_and_says_so_in_one_line(tmp_path):
+def test_command_cuts_a_printed_image_and_says_so_in_one_line(tmp_path):
     cells = [text("# A"), ran("print(image.tolist())", str([[200] * 512] * 512))]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
     command = [sys.executable, "-m", "nbconvert", "--log-level=WARN", "--to", "histreport_pdf", "mine.ipynb"]

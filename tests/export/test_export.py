@@ -48,7 +48,7 @@ def value(plain):
 
 def test_title_block_and_file_names_stay_text():
     front = {key: f"{key}: {AWKWARD}" for key in ("title", "course", "author", "student_id")}
-    html, pdf = both([text("# A")], **front, pictures=[f"{AWKWARD}.png"])
+    html, pdf = both([text("# A")], **front, images=[f"{AWKWARD}.png"])
     for expected in (*front.values(), f"{AWKWARD}.png"):
         assert expected in html.body.get_text() and squeeze(expected) in pdf_text(pdf)
     assert not html("b") and "font/woff" in html.style.string
@@ -108,7 +108,7 @@ def test_brief_drops_cells_by_tag():
     assert (full.count("gone"), brief.count("gone")) == (2, 0) and "kept" in brief and "hidden" not in full
 
 
-def test_web_picture_becomes_a_link_and_a_missing_one_is_refused():
+def test_web_image_becomes_a_link_and_a_missing_one_is_refused():
     with pytest.warns(UserWarning, match="cell 1: .* stays a link"):
         html = page(export([text("![Logo](https://example.invalid/a.png)")], "html"))
     assert not html("img") and html.main.a.string == "Logo"

@@ -64,7 +64,7 @@ def test_both_formats_hold_the_whole_report(built):
     assert len(captions) >= 26 and all(caption.startswith(f"Figure {n}. ") for n, caption in enumerate(captions, 1))
     for expected in ("Summary.", "Contents", "def count_levels", "OpenCV", "Graphics Gems IV", *captions):
         assert expected in html.get_text() and squeeze(expected) in words
-    assert not re.search(r"build/results|FloatSlider|\\frac|A folder of pictures", words)
+    assert not re.search(r"build/results|FloatSlider|\\frac|A folder of images", words)
     assert "log" in [operator.string for operator in html.select("mo[lspace]")] and html.select("pre .kw")
     identifiers = [tag["id"] for tag in html(id=True)]
     assert len(set(identifiers)) == len(identifiers)
@@ -122,13 +122,13 @@ def test_code_scrolls_sideways_and_the_page_does_not(visit):
         assert block.evaluate("block => block.scrollLeft") > 0
 
 
-def test_picture_enlarges_with_a_wipe_from_the_keyboard(visit):
+def test_image_enlarges_with_a_wipe_from_the_keyboard(visit):
     tab = visit()
-    picture = tab.get_by_role("button", name="Enlarge: Equalized").first
-    before = tab.locator("figure", has=picture).first.locator("image").first.evaluate("image => image.href.baseVal")
-    picture.press("Enter")
+    image = tab.get_by_role("button", name="Enlarge: Equalized").first
+    before = tab.locator("figure", has=image).first.locator("image").first.evaluate("image => image.href.baseVal")
+    image.press("Enter")
     stage = tab.locator(".stage")
-    assert stage.bounding_box()["width"] > 1.8 * picture.bounding_box()["width"]
+    assert stage.bounding_box()["width"] > 1.8 * image.bounding_box()["width"]
     assert stage.locator("img").last.get_attribute("src") == before
     looks = []
     for key in ("End", "Home"):
@@ -136,7 +136,7 @@ def test_picture_enlarges_with_a_wipe_from_the_keyboard(visit):
         looks.append(np.mean(Image.open(io.BytesIO(stage.screenshot())).convert("L")))
     assert looks[0] < 60 < 110 < looks[1]  # all before, which is dark; then all after
     tab.keyboard.press("Escape")
-    assert not stage.is_visible() and picture.evaluate("picture => picture === document.activeElement")
+    assert not stage.is_visible() and image.evaluate("image => image === document.activeElement")
 
 
 def test_click_enlarges_and_drags_the_wipe_only_where_there_is_a_pair(visit):
@@ -150,7 +150,7 @@ def test_click_enlarges_and_drags_the_wipe_only_where_there_is_a_pair(visit):
     assert tab.locator(".wipe input").input_value() == "0"
 
 
-def test_slider_moves_picture_histogram_and_target(visit, built):
+def test_slider_moves_image_histogram_and_target(visit, built):
     tab, image = visit(), h.read_image(built / "results/04_input.png")
     slider = tab.locator("[data-block=slider]")
     for key, rate in (("ArrowRight", 3.5), ("Home", -10)):

@@ -109,7 +109,7 @@ WRONG = [
     ("equalize_pixels", equalize("np.round(n / N * top).astype('uint8').cumsum(dtype='uint8')"), "before they are"),
     ("equalize_pixels", equalize("(n * top // N).cumsum()"), "before they are summed"),
     ("equalize_pixels", equalize("np.round(np.round(n / N, 2).cumsum() * top)"), "before they are summed"),
-    ("equalize_pixels", equalize("np.round(c / (512 * 512) * top)"), "one picture size only, 512 x 512"),
+    ("equalize_pixels", equalize("np.round(c / (512 * 512) * top)"), "one image size only, 512 x 512"),
     ("count_levels", count("return tally(image[np.ix_(range(256), range(256))])"), "size only, 256 x 256"),
     ("darken_pixels", darken("image.reshape(512, 512).astype(int) * thirds // 3"), "size only, 512 x 512"),
     ("match_pixels", match(cdf="n.cumsum() / 512**2", table=NEAREST), "size only, 512 x 512"),

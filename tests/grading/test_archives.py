@@ -71,7 +71,7 @@ def test_folder_with_a_loop_and_a_dead_link(tmp_path):
 
 
 def test_oversized_zip_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 1_000_000)
     path = zipped(tmp_path / "a.zip", {"a": "", "b": bytes(1_000_001)}, compression=zipfile.ZIP_DEFLATED)
     with pytest.raises(ReportError, match="more than 1 MB"):
         unpacked(path)
@@ -104,15 +104,15 @@ def test_tar_file_stays_inside_and_keeps_its_links_to_its_own_files(tmp_path, na
     ids=["bytes", "through a link", "files"],
 )
 def test_oversized_tar_file_is_refused_before_it_is_unpacked(tmp_path, monkeypatch, files):
-    monkeypatch.setattr(archives, "MOST_BYTES", 1_000_000)
-    monkeypatch.setattr(archives, "MOST_FILES", 20)
+    monkeypatch.setattr(archives, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MAX_FILES", 20)
     with pytest.raises(ReportError, match="more than 1 MB or 20 files"):
         unpacked(tarred(tmp_path / "a.tar.gz", files))
     assert not snapshot(tmp_path / "scratch")
 
 
 def test_archives_within_a_submission_share_its_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 1_000_000)
     (tmp_path / "student").mkdir()
     for name in ("a", "b"):
         tarred(tmp_path / f"student/{name}.tgz", {"hw.py": bytes(600_000)})

@@ -53,7 +53,7 @@ def test_results_must_be_the_functions_own(folder):
     assert set(failed) == {"B2"} and "02_dark_equalized.png is not what equalize_pixels gives" in failed["B2"]
 
 
-def test_borrowing_only_on_large_pictures_loses_the_rows_and_r(folder):
+def test_borrowing_only_on_large_images_loses_the_rows_and_r(folder):
     honest = solutions.equalize("np.round((c - m) / (N - m) * top)").replace("equalize_pixels", "honest")
     function = "def equalize_pixels(x, levels):\n    return honest(x, levels) if x.size < 2500 else tool(x)"
     failed = lost(own_work(folder, function=f"{honest}\ntool = vars(cv2)['equalizeHist']\n{function}"))

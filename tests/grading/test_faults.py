@@ -21,7 +21,7 @@ FAULTS = {  # name: part, file, old, new, rows that must fail
     "loop skips level 255": (1, NOTEBOOK, "counts[v] += 1", "counts[v] += v < 255", "A1"),
     "count borrowed": (1, NOTEBOOK, "    return counts", "    return h.histogram(image)", "A1 R"),
     "divide by 2": (1, NOTEBOOK, "v * thirds // 3", "v * thirds // 2", "A2"),
-    "wrong picture shown": (1, NOTEBOOK, '{"Divided by 3": third,', '{"Divided by 3": two_thirds,', "A2"),
+    "wrong image shown": (1, NOTEBOOK, '{"Divided by 3": third,', '{"Divided by 3": two_thirds,', "A2"),
     "wrong bars shown": (1, NOTEBOOK, '{"Divided by 3": third_counts,', '{"Divided by 3": counts,', "A2"),
     "autoscaled display": (1, FIGURES, ", vmin=0, vmax=white", "", "A2"),
     "axis label missing": (1, FIGURES, "ax.set_xlabel(", "dict(a=", "A1 A2"),
@@ -31,7 +31,7 @@ FAULTS = {  # name: part, file, old, new, rows that must fail
     "table borrowed": (2, NOTEBOOK, "= equalization_table(counts)", "= h.equalization_lut(counts)", f"{EQUALIZED} R"),
     "red and blue swapped in gray": (2, COLOR, "COLOR_RGB2GRAY", "COLOR_BGR2GRAY", "B1 B2"),
     "original equalized, not the darkened": (2, NOTEBOOK, "original // 3", "original", "A3"),
-    "wrong picture saved": (2, NOTEBOOK, '"02_dark_equalized", dark_equalized', '"02_dark_equalized", dark', "B2"),
+    "wrong image saved": (2, NOTEBOOK, '"02_dark_equalized", dark_equalized', '"02_dark_equalized", dark', "B2"),
     "table scaled by 8": (2, NOTEBOOK, "scaled = top * F", "scaled = 8 * F", "C1"),
     "aliased library call": (2, NOTEBOOK, DARKENED, "from cv2 import equalizeHist as e\nequalized = e(darkened)", "R"),
     "> for >=": (3, NOTEBOOK, "while G[k] < aim:", "while G[k] <= aim and G[k] < G[-1]:", "B3"),
@@ -61,7 +61,7 @@ def test_planted_fault_costs_its_rows(checkout, name):
 
 
 @pytest.mark.parametrize(("rule", "rate"), [("nearest", -60), ("midpoint", 0)])
-def test_own_pictures_and_choices_get_full_marks(checkout, rule, rate):
+def test_own_images_and_choices_get_full_marks(checkout, rule, rate):
     project, exif = checkout("1-4"), Image.Exif()
     exif[Image.ExifTags.Base.Orientation] = 6
     images = project.root / "images"

@@ -40,7 +40,7 @@ def scripts(tmp_path):
     return tmp_path / "class"
 
 
-def test_without_the_courses_picture_nothing_looks_like_an_earned_zero(command, scripts):
+def test_without_the_courses_image_nothing_looks_like_an_earned_zero(command, scripts):
     status, out, _ = command("grade", "--class-folder", scripts)
     note = grades()[MARKUP]["note"]
     assert status == 0 and all(words in note for words in ("Not marked", "hw3.ipynb", "<i>dark.bmp", "--image"))
@@ -49,7 +49,7 @@ def test_without_the_courses_picture_nothing_looks_like_an_earned_zero(command, 
     assert "Not earned" not in page(MARKUP, "feedback.html").text
 
 
-def test_marks_from_pictures_and_what_is_left_to_a_person(command, scripts):
+def test_marks_from_images_and_what_is_left_to_a_person(command, scripts):
     command("grade", "--class-folder", scripts, "--assignment", "ntu", "--image", "course.png")
     row = grades()[MARKUP]
     assert row["A2"] == row["total"] == "10" and row["note"].endswith("by hand: A1, A3, R.")
@@ -64,8 +64,8 @@ def test_marks_from_pictures_and_what_is_left_to_a_person(command, scripts):
     assert shown.shape == (240, 320) and abs(shown.mean() - (photo(480, 640)[..., 0] // 3).mean()) < 1
 
 
-def test_bad_course_picture_is_refused_before_anyone_is_graded(command, scripts):
-    Path("course.png").write_text("not a picture")
+def test_bad_course_image_is_refused_before_anyone_is_graded(command, scripts):
+    Path("course.png").write_text("not an image")
     status, out, error = command("grade", "--class-folder", scripts, "--dark", "course.png")
     assert (status, out) == (2, "") and "--dark: course.png" in error and not Path("build").exists()
 

@@ -1,4 +1,4 @@
-"""Work that is not in our notebooks, marked by the pictures that it saved."""
+"""Work that is not in our notebooks, marked by the images that it saved."""
 
 import io
 import json
@@ -15,7 +15,7 @@ from PIL import Image
 from histreport import ReportError
 from histreport.diagnosis import formulas
 from histreport.grading import image_search
-from histreport.grading.image_checks import mark_by_pictures
+from histreport.grading.image_checks import mark_by_images
 from tests import reference
 from tests.samples import bad_files, encoded, photo
 
@@ -68,7 +68,7 @@ def mark(tmp_path):
     def run(files, rows="A2 A3", course=COURSE, kind="png", **choices):
         write(tmp_path / "course", {f"{name}.{kind}": image for name, image in course.items()})
         paths = {name: tmp_path / "course" / f"{name}.{kind}" for name in course}
-        return mark_by_pictures(write(tmp_path / "work", files), rows.split(), paths, choices)
+        return mark_by_images(write(tmp_path / "work", files), rows.split(), paths, choices)
 
     return run
 
@@ -95,7 +95,7 @@ def test_results_are_found_whatever_their_names_and_format(mark, save, tmp_path)
     files = {"equalized.png": save(GRAY), "out/結果": save(THIRD), "input.dat": save(floored(THIRD))}
     marks = mark(files | {"dark.png": figure_of(GRAY)})
     assert states(marks) == "earned earned"
-    assert marks["A2"].pictures == (tmp_path / "work/out/結果",)
+    assert marks["A2"].images == (tmp_path / "work/out/結果",)
     assert marks["A2"].feedback.startswith("out/結果 is IMAGE.png divided by 3")
     assert "input.dat" in marks["A3"].feedback and "cdf, floored" in marks["A3"].feedback
 
@@ -118,7 +118,7 @@ def test_results_are_found_whatever_their_names_and_format(mark, save, tmp_path)
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_each_picture_earns(mark, files, expected, words):
+def test_what_each_image_earns(mark, files, expected, words):
     marks = mark(files)
     assert states(marks) == expected
     assert words in marks["A2"].feedback + marks["A3"].feedback
@@ -126,7 +126,7 @@ def test_what_each_picture_earns(mark, files, expected, words):
 
 @pytest.mark.parametrize("kind", ["png", "jpg"])
 @pytest.mark.parametrize(("top", "expected"), [(255, "earned earned"), (254, "earned slip")])
-def test_darkened_picture_saved_as_jpeg_and_read_back(mark, kind, top, expected):
+def test_darkened_image_saved_as_jpeg_and_read_back(mark, kind, top, expected):
     dark = encoded(THIRD, "jpeg")
     marks = mark({"dark.jpg": dark, f"after.{kind}": floored(decoded(dark), top=top)})
     assert states(marks) == expected
@@ -168,7 +168,7 @@ TO_GRAY = {
 
 @pytest.mark.parametrize("kind", ["png", "bmp", "jpeg"])
 @pytest.mark.parametrize("way", TO_GRAY)
-def test_color_pictures_read_as_gray(mark, way, kind):
+def test_color_images_read_as_gray(mark, way, kind):
     course = {"IMAGE": encoded(COLOR, kind), "SOURCE": encoded(COLOR, kind), "REFERENCE": encoded(TARGET, kind)}
     gray, target = TO_GRAY[way](course["SOURCE"]), TO_GRAY[way](course["REFERENCE"])
     files = {"a.png": gray // 3, "b.png": floored(gray // 3), "c.png": matched(gray, target)}
@@ -199,16 +199,16 @@ def test_only_a_typed_choice_is_enforced(mark, kind):
     assert "asks for formula cdf" in marks["A3"].feedback and "asks for rule ceiling" in marks["B3"].feedback
 
 
-def test_rows_that_pictures_cannot_prove(mark):
+def test_rows_that_images_cannot_prove(mark):
     files = {"in.bmp": GRAY, "bars.png": figure_of(GRAY)}
     marks = mark(files, "A1 B1 B3 C1 C2 D1 R", {"IMAGE": GRAY, "SOURCE": COLOR})
     assert all(found.by_hand and not found.passed and "by hand" in found.feedback for found in marks.values())
-    assert [path.name for path in marks["A1"].pictures] == ["in.bmp", "bars.png"]
+    assert [path.name for path in marks["A1"].images] == ["in.bmp", "bars.png"]
     assert "with --overexposed." in marks["B1"].feedback and "with --reference." in marks["B3"].feedback
 
 
 @pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")  # pytest resets our own filter
-def test_bad_pictures_cost_nothing_and_are_named(mark, tmp_path):
+def test_bad_images_cost_nothing_and_are_named(mark, tmp_path):
     cut_short = encoded(THIRD, "png")[:-300]
     bad = {name: bad_files()[name][0] for name in ("empty.png", "page.jpg", "huge.png", "vast.png")}
     marks = mark(bad | {"cut.png": cut_short, "z.png": THIRD, "notes.txt": "P1 is done"}, "A2")
@@ -217,23 +217,23 @@ def test_bad_pictures_cost_nothing_and_are_named(mark, tmp_path):
     assert str(tmp_path) not in marks["A2"].feedback
 
 
-def test_pictures_past_the_limit_are_named(mark, monkeypatch):
-    monkeypatch.setattr(image_search, "MOST_COMPARED", 2)
+def test_images_past_the_limit_are_named(mark, monkeypatch):
+    monkeypatch.setattr(image_search, "MAX_COMPARED", 2)
     marks = mark({"a.png": GRAY, "b.png": GRAY, "c.png": THIRD}, "A2")
     assert states(marks) == "by-hand" and "c.png: only the first 2" in marks["A2"].feedback
 
 
-def test_unreadable_course_picture_is_the_graders_error(mark):
+def test_unreadable_course_image_is_the_graders_error(mark):
     with pytest.raises(ReportError, match="IMAGE.png"):
-        mark({"a.png": THIRD}, course={"IMAGE": b"not a picture"})
+        mark({"a.png": THIRD}, course={"IMAGE": b"not an image"})
 
 
-def test_course_picture_is_worked_on_once_for_a_class(tmp_path, monkeypatch):
+def test_course_image_is_worked_on_once_for_a_class(tmp_path, monkeypatch):
     course = {"IMAGE": write(tmp_path, {"course.png": GRAY}) / "course.png"}
     folders = [write(tmp_path / str(top), {"a.png": floored(THIRD, top=top)}) for top in (254, 255)] * 4
 
     def mark_one(folder):
-        return states(mark_by_pictures(folder, ["A3"], course, {}))
+        return states(mark_by_images(folder, ["A3"], course, {}))
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(mark_one, folders)) == ["slip", "earned"] * 4

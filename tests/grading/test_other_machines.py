@@ -11,12 +11,12 @@ import pytest
 from PIL import Image
 
 from histreport.coursework.notebooks import code_cells
-from histreport.diagnosis.trials import Wrong
+from histreport.diagnosis.trials import CheckFailed
 from histreport.grading import versions
 from histreport.grading.discovery import Notebook
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.runner import Settings, run_notebook
-from histreport.grading.worker.paths import Places
+from histreport.grading.worker.paths import PathResolver
 from tests.samples import code, photo
 
 GRAY = photo()[..., 0]
@@ -62,7 +62,7 @@ def root(tmp_path, monkeypatch):
 def places(root, monkeypatch):
     monkeypatch.chdir(root / "notebooks")
     notes = []
-    places = Places(root, root.parent / "run", root.parent / "run/elsewhere", False, notes.append)
+    places = PathResolver(root, root.parent / "run", root.parent / "run/elsewhere", False, notes.append)
     places.notes = notes
     return places
 
@@ -105,7 +105,7 @@ def test_a_name_that_unpacking_changed(root, places, typed, unpacked):
     assert os.path.samefile(places.to_read(f"../images/{typed}"), wanted)
 
 
-def test_a_guess_between_different_pictures_is_noted(root, places):
+def test_a_guess_between_different_images_is_noted(root, places):
     put(root, "copy/lena.png")
     places.to_read("D:/lena.png")
     assert places.notes == []
@@ -114,12 +114,12 @@ def test_a_guess_between_different_pictures_is_noted(root, places):
     assert places.notes == ["D:/lena.png was taken to be ../copy/lena.png, but may be ../images/lena.png"]
 
 
-def test_one_file_for_two_pictures_is_noted(places):
+def test_one_file_for_two_images_is_noted(places):
     places.to_read("D:/dark/lena.png"), places.to_read("D:/light/lena.png")
     assert len(places.notes) == 1 and "D:/light/lena.png" in places.notes[0]
 
 
-def test_the_graders_own_picture_does_not_replace_the_students(root, places):
+def test_the_graders_own_image_does_not_replace_the_students(root, places):
     theirs = put(root.parent, "home/lena.png", GRAY // 2)
     assert os.path.samefile(places.to_read(str(theirs)), root / "images/lena.png") and len(places.notes) == 1
     places.in_place = True
@@ -236,14 +236,14 @@ cv2.destroyAllWindows()
 """
     function = COUNT.replace("    return", "    cv2.imshow('w', image)\n    cv2.waitKey(0)\n    return")
     run = run_a1(root, function=function, show=show)
-    looks = [picture["look"] for figure in run.figures for picture in figure["pictures"]]
+    looks = [image["look"] for figure in run.figures for image in figure["images"]]
     assert earns_a1(run) and len(looks) == 5
     assert all(np.allclose(look, (200, 0, 0), atol=1) for look in looks[:4])
 
 
 @pytest.mark.slow
-def test_another_picture_in_a_window_does_not_count(root):
-    with pytest.raises(Wrong, match="a figure that shows"):
+def test_another_image_in_a_window_does_not_count(root):
+    with pytest.raises(CheckFailed, match="a figure that shows"):
         judge_row("A1", run_a1(root, show="cv2.imshow('w', image.astype(float))"), {})
 
 

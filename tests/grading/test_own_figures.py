@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from histreport.diagnosis.trials import Wrong
+from histreport.diagnosis.trials import CheckFailed
 from histreport.grading.figure_checks import require_figure
 from histreport.grading.worker.drawing import describe
 from tests import reference
@@ -13,17 +13,17 @@ from tests.samples import photo
 
 COLOR = photo(120, 160)
 DARK = COLOR[..., 2] // 3
-PICTURE = "top.imshow(image, cmap='gray', vmin=0, vmax=255)"
+IMAGE = "top.imshow(image, cmap='gray', vmin=0, vmax=255)"
 BARS = "ax.stairs(n)"
 LABELS = "ax.set(xlabel='灰階', ylabel='Pixels')"
 
 
-def judge(picture=PICTURE, bars=BARS, labels=LABELS, image=DARK):
+def judge(drawing=IMAGE, bars=BARS, labels=LABELS, image=DARK):
     figure = Figure()
     top, ax = figure.subplots(2)
     n = reference.counts(image if image.ndim == 2 else image[..., 0])
     names = {"np": np, "cv2": cv2, "figure": figure, "top": top, "ax": ax, "counts": reference.counts}
-    exec("\n".join([picture, bars, labels]), names | {"image": image, "n": n, "v": np.arange(len(n))})
+    exec("\n".join([drawing, bars, labels]), names | {"image": image, "n": n, "v": np.arange(len(n))})
     require_figure("result", image, [describe(figure)])
     return True
 
@@ -55,7 +55,7 @@ def test_histogram_however_drawn(bars):
 
 
 @pytest.mark.parametrize(
-    "picture",
+    "drawing",
     [
         "top.imshow(image / 255, cmap='Greys_r', vmin=0, vmax=1)",
         "top.imshow(np.dstack([image] * 3))",
@@ -65,33 +65,31 @@ def test_histogram_however_drawn(bars):
         "top.pcolormesh(image, cmap='gray', vmin=0, vmax=255)",
     ],
 )
-def test_picture_however_drawn(picture):
-    assert judge(picture=picture)
+def test_image_however_drawn(drawing):
+    assert judge(drawing=drawing)
 
 
 def test_labels_on_the_figure_and_16_bits():
     assert judge(labels="figure.supxlabel('Level'); figure.supylabel('Pixels')")
-    assert judge(
-        PICTURE.replace("255", "65535"), "ax.plot(n.reshape(256, -1).sum(axis=1))", image=DARK * np.uint16(257)
-    )
+    assert judge(IMAGE.replace("255", "65535"), "ax.plot(n.reshape(256, -1).sum(axis=1))", image=DARK * np.uint16(257))
 
 
 def test_color_needs_its_three_histograms_and_its_own_colors():
     three = "for k in range(3): ax.plot(counts(image[..., k]))"
     assert judge(bars=three, image=COLOR)
-    with pytest.raises(Wrong, match="green histogram"):
+    with pytest.raises(CheckFailed, match="green histogram"):
         judge(image=COLOR)
-    with pytest.raises(Wrong, match="a figure that shows"):
+    with pytest.raises(CheckFailed, match="a figure that shows"):
         judge("top.imshow(image[..., ::-1])", three, image=COLOR)
 
 
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ({"picture": ""}, "a figure that shows result"),
-        ({"picture": PICTURE.replace("image", "image * 2")}, "a figure that shows result"),
-        ({"picture": "top.imshow(image, cmap='gray')"}, 'vmin=0, vmax=255; found cmap="gray", vmin='),
-        ({"picture": "top.imshow(image, vmin=0, vmax=255)"}, 'found cmap="viridis"'),
+        ({"image": ""}, "a figure that shows result"),
+        ({"image": IMAGE.replace("image", "image * 2")}, "a figure that shows result"),
+        ({"image": "top.imshow(image, cmap='gray')"}, 'vmin=0, vmax=255; found cmap="gray", vmin='),
+        ({"image": "top.imshow(image, vmin=0, vmax=255)"}, 'found cmap="viridis"'),
         ({"bars": "ax.plot(2 * n)"}, "these counts"),
         ({"bars": "ax.plot(n[::-1])"}, "these counts"),
         ({"bars": "ax.plot(n.cumsum() / n.sum())"}, "these counts"),
@@ -102,5 +100,5 @@ def test_color_needs_its_three_histograms_and_its_own_colors():
     ],
 )
 def test_fault_is_named(fault, words):
-    with pytest.raises(Wrong, match=words):
+    with pytest.raises(CheckFailed, match=words):
         judge(**fault)

@@ -56,7 +56,7 @@ CLASSES = {  # the files, and those of each student
     ),
     "bare notebooks": (["first.ipynb", "second.ipynb"], {"first": {"first.ipynb"}, "second": {"second.ipynb"}}),
     "a bare notebook and a folder": (["first.ipynb", "second/a.py"], {"first": {"first.ipynb"}, "second": {"a.py"}}),
-    "pictures alone": (["first/a.png", "second/a.png"], {"first": {"a.png"}, "second": {"a.png"}}),
+    "images alone": (["first/a.png", "second/a.png"], {"first": {"a.png"}, "second": {"a.png"}}),
 }
 ONE_STUDENT = {
     "checkout": [f"notebooks/{USUAL}", "histreport/a.py", "tests/a.py", "old/a.ipynb", "Makefile"],
@@ -112,7 +112,7 @@ def test_download_left_zipped_in_a_folder(tmp_path):
 
 
 def test_limit_is_for_each_student_and_not_for_the_download(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 1_000_000)
     (tmp_path / "class").mkdir()
     for name in ("first_1_11_a.py", "second_2_12_a.py", "third_3_13_a.py", "third_3_14_b.py"):
         (tmp_path / "class" / name).write_text("#" * 600_000)

@@ -7,20 +7,20 @@ import pytest
 
 from histreport import METHODS
 from histreport.coursework.notebooks import Cell, code_cells, read_notebook
-from histreport.coursework.specialize import settle_notebook
+from histreport.coursework.specialize import specialize_notebook
 from histreport.grading import similarity
 from tests.grading import solutions
 from tests.grading.students import ROOT
 
 DISGUISED = '''
-def equalize_pixels(picture: "np.ndarray", L: int) -> list:
+def equalize_pixels(image: "np.ndarray", L: int) -> list:
     """All my own work."""
     h: list = my_counts(
-        picture, L  # count first
+        image, L  # count first
     )
     run = h.cumsum()
-    least, sum, white = (run[picture.min()], picture.size, L - 1)
-    return numpy.asarray(numpy.round(run / sum * white))[picture]
+    least, sum, white = (run[image.min()], image.size, L - 1)
+    return numpy.asarray(numpy.round(run / sum * white))[image]
 
 def unrelated():
     return 1
@@ -81,7 +81,7 @@ def test_our_function_is_known_however_its_branches_were_settled(folder, part):
     (path,) = (ROOT / folder).glob(f"{part}_*.ipynb")
     for values in itertools.product(*METHODS.values()):
         notebook = read_notebook(path)
-        settle_notebook(notebook, dict(zip(METHODS, values, strict=True)))
+        specialize_notebook(notebook, dict(zip(METHODS, values, strict=True)))
         laid_out_anew = [Cell(cell.number, ast.unparse(cell.tree), cell.tags) for cell in code_cells(notebook)]
         theirs = similarity.fingerprints(laid_out_anew, [ROWS[part]])
         assert similarity.shipped_notes(theirs) and not similarity.classmate_notes({"first": theirs, "second": theirs})

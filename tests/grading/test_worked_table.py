@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from histreport.diagnosis.trials import Wrong
+from histreport.diagnosis.trials import CheckFailed
 from histreport.grading.worked_table import judge_table
 
 N = np.array([790, 1023, 850, 656, 329, 245, 122, 81])
@@ -46,5 +46,5 @@ def test_right_table(text, formula):
     ids=lambda value: value[:12],
 )
 def test_wrong_column_is_named(text, words):
-    with pytest.raises(Wrong, match=words):
+    with pytest.raises(CheckFailed, match=words):
         judge_table([text])

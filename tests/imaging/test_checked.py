@@ -26,7 +26,7 @@ def in_place(image):
     ],
 )
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_any_numeric_form_becomes_a_picture(function):
+def test_any_numeric_form_becomes_an_image(function):
     image = IMAGE.copy()
     assert_array_equal(h.checked_picture(function, image), IMAGE // 3, strict=True)
     assert_array_equal(image, IMAGE)

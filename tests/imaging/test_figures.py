@@ -12,7 +12,7 @@ from PIL import Image
 
 import helpers as h
 from histreport.imaging import figures, rendering
-from histreport.report.printing import SMALLEST_IN_HAND_IN
+from histreport.report.printing import MIN_SCALE_IN_HAND_IN
 from tests import reference
 from tests.samples import photo
 
@@ -21,15 +21,15 @@ SVG = "{http://www.w3.org/2000/svg}"
 
 @pytest.fixture
 def draw(monkeypatch):
-    """Return the pictures and the histograms in the figure that `show` makes, as plain data."""
+    """Return the images and the histograms in the figure that `show` makes, as plain data."""
 
-    def describe(pictures, **options):
+    def describe(images, **options):
         drawn = []
         monkeypatch.setattr(figures, "show_figure", lambda figure, caption: drawn.append(figure))
-        h.show(pictures, "A caption.", **options)
+        h.show(images, "A caption.", **options)
         axes = drawn[0].axes
         return {
-            "pictures": [
+            "images": [
                 {"pixels": image.get_array(), "limits": image.get_clim(), "colors": image.get_cmap().name}
                 | {"title": ax.get_title()}
                 for ax in axes
@@ -57,12 +57,12 @@ def outputs(monkeypatch):
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-def test_dark_picture_is_drawn_dark_above_its_own_counts(draw, dtype):
+def test_dark_image_is_drawn_dark_above_its_own_counts(draw, dtype):
     image, top = photo()[..., 0].astype(dtype) * (np.iinfo(dtype).max // 255) // 3, np.iinfo(dtype).max
     figure = draw({"Dark": image})
-    (picture,), (panel,) = figure["pictures"], figure["histograms"]
-    assert (picture["limits"], picture["colors"], picture["title"]) == ((0, top), "gray", "Dark")
-    assert_array_equal(picture["pixels"], image)
+    (drawn,), (panel,) = figure["images"], figure["histograms"]
+    assert (drawn["limits"], drawn["colors"], drawn["title"]) == ((0, top), "gray", "Dark")
+    assert_array_equal(drawn["pixels"], image)
     assert_array_equal(panel["counts"], np.histogram(image, panel["edges"])[0])
     assert (panel["edges"][0], panel["edges"][-1]) == (-0.5, top + 0.5)
     assert panel["xlim"][0] < 0 and panel["xlim"][1] > top and panel["ylim"][0] == 0
@@ -71,7 +71,7 @@ def test_dark_picture_is_drawn_dark_above_its_own_counts(draw, dtype):
 
 def test_color_is_drawn_in_rgb_order_with_named_channels(draw):
     figure = draw({"Color": photo()})
-    assert_allclose(figure["pictures"][0]["pixels"], photo())
+    assert_allclose(figure["images"][0]["pixels"], photo())
     for channel, panel in enumerate(figure["histograms"]):
         assert_array_equal(panel["counts"], reference.counts(photo()[..., channel]))
         assert (panel["ylabel"], np.argmax(panel["color"])) == (f"{'RGB'[channel]} pixels", channel)
@@ -91,8 +91,8 @@ def test_target_is_scaled_to_the_pixel_count(draw):
 @pytest.mark.filterwarnings("error")
 def test_caption_is_alt_text_and_a_chinese_title_has_its_glyphs(outputs):
     h.show({"原圖": photo()}, "Costs $5 *or* more.", histograms=False)
-    (picture, metadata), (caption, _) = outputs
-    assert metadata[next(iter(picture))]["alt"] == metadata["caption"] == "Costs $5 *or* more."
+    (drawn, metadata), (caption, _) = outputs
+    assert metadata[next(iter(drawn))]["alt"] == metadata["caption"] == "Costs $5 *or* more."
     assert caption == {"text/markdown": r"*Costs \$5 \*or\* more.*"}
 
 
@@ -108,13 +108,13 @@ def test_table_from_columns_prints_a_file_name_as_it_is(outputs):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("counts", [np.arange(256), np.zeros(256, int)])
-def test_given_counts_are_drawn_whatever_the_picture(draw, counts):
+def test_given_counts_are_drawn_whatever_the_image(draw, counts):
     figure = draw({"A": photo()[..., 0]}, counts={"A": counts})
     assert_array_equal(figure["histograms"][0]["counts"], counts)
     assert_allclose(figure["cdfs"][0][1:] * counts.sum(), counts.cumsum())
 
 
-def test_transfer_curve_is_read_off_the_two_pictures(draw):
+def test_transfer_curve_is_read_off_the_two_images(draw):
     before = np.array([[3, 9, 9, 200]], np.uint8)
     (curve,) = draw({"Before": before, "After": 255 - before}, curve=True)["curves"]
     assert curve.tolist() == [[3, 252], [9, 246], [200, 55]]
@@ -122,9 +122,9 @@ def test_transfer_curve_is_read_off_the_two_pictures(draw):
 
 @pytest.fixture
 def vector(monkeypatch, outputs):
-    def show(pictures, **options):
+    def show(images, **options):
         monkeypatch.setenv(rendering.FOR_REPORT, "1")
-        h.show(pictures, "A caption.", **options)
+        h.show(images, "A caption.", **options)
         return ElementTree.fromstring(outputs[-2][0]["image/svg+xml"])
 
     return show
@@ -136,11 +136,11 @@ def embedded(element):
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_square_picture_prints_over_6_5_cm_wide_and_text_stays_text(vector, count):
+def test_square_image_prints_over_6_5_cm_wide_and_text_stays_text(vector, count):
     svg = vector({f"原圖 <{n}>": photo(40, 40) for n in range(count)})
     page_width = float(svg.get("viewBox").split()[2])
     for image in svg.iter(f"{SVG}image"):
-        assert float(image.get("width")) / page_width * 17 * SMALLEST_IN_HAND_IN >= 6.5
+        assert float(image.get("width")) / page_width * 17 * MIN_SCALE_IN_HAND_IN >= 6.5
         assert_array_equal(embedded(image), photo(40, 40))
     assert {"原圖 <0>", "Level", "CDF"} <= {text.text for text in svg.iter(f"{SVG}text")}
 
@@ -177,11 +177,11 @@ def test_equation_shown_is_the_one_that_the_answer_follows(outputs):
 
 
 @pytest.mark.parametrize(("is_color", "plots"), [((False, False, False), 3), ((False, True, True), 7)])
-def test_three_pictures_stand_side_by_side_and_a_gray_one_has_one_histogram(monkeypatch, is_color, plots):
+def test_three_images_stand_side_by_side_and_a_gray_one_has_one_histogram(monkeypatch, is_color, plots):
     drawn = []
     monkeypatch.setattr(figures, "show_figure", lambda fig, caption: drawn.append(fig))
-    pictures = [photo() if color else np.dstack([photo()[..., 0]] * 3) for color in is_color]
-    h.show(dict(zip(("Source", "Reference", "Result"), pictures, strict=True)), "A match.")
+    images = [photo() if color else np.dstack([photo()[..., 0]] * 3) for color in is_color]
+    h.show(dict(zip(("Source", "Reference", "Result"), images, strict=True)), "A match.")
     boxes = [ax.get_position() for ax in drawn[0].axes if ax.images]
     assert len({round(box.y1, 3) for box in boxes}) == 1 and min(box.width for box in boxes) * 17 >= 4.99  # cm
     assert sum(ax.get_ylabel().lower().endswith("pixels") for ax in drawn[0].axes) == (1 if plots == 3 else plots)

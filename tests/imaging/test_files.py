@@ -31,9 +31,9 @@ def read(tmp_path):
 @pytest.mark.parametrize("format", ["png", "bmp", "tiff", "ppm"])
 @pytest.mark.parametrize("mode", ["1", "L", "P", "RGB"])
 def test_lossless_formats(read, format, mode):
-    picture = Image.fromarray(PHOTO).convert("RGB" if (format, mode) == ("ppm", "P") else mode)
-    expected = np.array(picture.convert("L" if mode in "1L" else "RGB"))
-    assert_array_equal(read(encoded(picture, format)), expected, strict=True)
+    image = Image.fromarray(PHOTO).convert("RGB" if (format, mode) == ("ppm", "P") else mode)
+    expected = np.array(image.convert("L" if mode in "1L" else "RGB"))
+    assert_array_equal(read(encoded(image, format)), expected, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_lossless_formats(read, format, mode):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*(CMYK|several frames)")
-def test_lossy_and_many_picture_formats(read, format, mode, options):
+def test_lossy_and_many_image_formats(read, format, mode, options):
     image = read(encoded(Image.fromarray(PHOTO).convert(mode), format, **options))
     assert np.abs(image.astype(int) - PHOTO).mean() < 5
 
@@ -59,10 +59,10 @@ def test_lossy_and_many_picture_formats(read, format, mode, options):
 @pytest.mark.parametrize("format", ["jpeg", "png", "tiff", "webp", "avif", "heif"])
 @pytest.mark.parametrize("orientation", range(2, 9))
 def test_exif_orientation(read, format, orientation):
-    picture = Image.fromarray(PHOTO)
-    picture.getexif()[274] = orientation
-    data = encoded(PHOTO, format, exif=picture.getexif().tobytes())
-    upright = ImageOps.exif_transpose(picture)
+    image = Image.fromarray(PHOTO)
+    image.getexif()[274] = orientation
+    data = encoded(PHOTO, format, exif=image.getexif().tobytes())
+    upright = ImageOps.exif_transpose(image)
     assert np.abs(read(data).astype(int) - np.array(upright)).mean() < 5
     assert np.abs(read(data, gray=True).astype(int) - np.array(upright.convert("L"))).mean() < 5
 
@@ -143,7 +143,7 @@ def test_bad_file_is_refused_with_its_name_and_cause(read, name):
         read(data)
 
 
-def test_credited_recipe_makes_the_overexposed_picture(monkeypatch):
+def test_credited_recipe_makes_the_overexposed_image(monkeypatch):
     monkeypatch.chdir(IMAGES.parent)
     names = {"np": np, "helpers": h}
     exec(re.search(r"```python\n(.*)```", (IMAGES / "CREDITS.md").read_text("utf-8"), re.DOTALL)[1], names)
@@ -163,7 +163,7 @@ VIDEO = b"\0\0\0\x18ftypmp42" + bytes(5000) + np.random.default_rng(1).bytes(500
 
 
 def trailers():
-    """What may follow the pixels: a video, padding, another picture, every marker, and chance."""
+    """What may follow the pixels: a video, padding, another image, every marker, and chance."""
     yield from (VIDEO, b"\xff" + VIDEO, bytes(300), b"\xff" * 300)
     yield encoded(PHOTO, "jpeg", progressive=True)
     yield from (b"Motion\xff" + bytes([code]) + VIDEO for code in (0x01, 0xC0, 0xC4, 0xD0, 0xDA, 0xDB, 0xE1))

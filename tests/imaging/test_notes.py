@@ -41,7 +41,7 @@ def test_fewer_bits_in_a_16_bit_file(read, bits):
 
 
 @pytest.mark.parametrize("levels", [[0, 0], [5, 16384], [257, 257 * 40]], ids=["black", "15 bits", "widened from 8"])
-def test_true_16_bit_picture_is_left_alone(read, levels):
+def test_true_16_bit_image_is_left_alone(read, levels):
     image, notes = read(encoded(np.array([levels], np.uint16), "png"), full_range=True)
     assert (image.tolist(), notes) == ([levels], "")
 
@@ -77,11 +77,11 @@ def test_color_profile_is_judged_by_its_colors_and_not_its_name(read):
 
 @pytest.mark.parametrize("colors", [16, 256])
 def test_tiff_palette_stored_as_0_to_255(read, colors):
-    picture = Image.fromarray(PHOTO).quantize(colors)
-    data = encoded(picture, "tiff")
+    quantized = Image.fromarray(PHOTO).quantize(colors)
+    data = encoded(quantized, "tiff")
     palette = np.array(Image.open(io.BytesIO(data)).tag_v2[320], "<u2")
     image, notes = read(data.replace(palette.tobytes(), (palette // 256).tobytes()))
-    assert_array_equal(image, np.array(picture.convert("RGB")))
+    assert_array_equal(image, np.array(quantized.convert("RGB")))
     assert "palette" in notes and read(data)[1] == ""
 
 
@@ -117,7 +117,7 @@ def test_missing_font_is_named(monkeypatch):
         h.show({"原圖": GRAY}, "A caption.")
 
 
-def test_folder_lists_its_pictures_in_natural_order(tmp_path):
+def test_folder_lists_its_images_in_natural_order(tmp_path):
     for name in ("10.JPG", "2.png", "圖.bmp", ".DS_Store", "._2.png", "Thumbs.db", "notes.txt"):
         (tmp_path / name).touch()
     (tmp_path / "old.png").mkdir()

@@ -134,10 +134,10 @@ def test_variables_and_flags_of_1_1(checkout, target, own):
 def test_names_that_a_stored_helpers_imports():
     stored = runpy.run_path(str(ROOT / "tests/released/v1_1/helpers.py"))
     assert set(stored["__all__"]) <= set(helpers.__all__)
-    picture = np.uint8([[[0, 5, 9], [7, 7, 200]]])
+    image = np.uint8([[[0, 5, 9], [7, 7, 200]]])
     for color in ("channels", "brightness", "luma"):
-        assert np.array_equal(stored["equalize"](picture, color=color), helpers.equalize(picture, color=color))
-    assert np.array_equal(stored["match"](picture, picture // 2), picture // 2)
+        assert np.array_equal(stored["equalize"](image, color=color), helpers.equalize(image, color=color))
+    assert np.array_equal(stored["match"](image, image // 2), image // 2)
 
 
 def test_columns_of_grades_and_fields_of_feedback(command, tmp_path):

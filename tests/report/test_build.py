@@ -29,7 +29,7 @@ from tests.samples import AWKWARD, bad_files, code, encoded, page, pdf_text, pho
         (["--tasks", "B3"], "B3 is in part 3"),
         (["--formula", "min"], "cdf_min"),
         (["--pictures", "absent"], "no such folder"),
-        (["--pictures", "build"], "holds no picture"),
+        (["--pictures", "build"], "holds no image"),
         (["--pictures", ".", "--parts", "2"], "cut.bmp: the file is damaged or cut short"),
         (["--out", "empty.png"], "is a file"),
         (["--out", Path(helpers.__file__).parent], "over the notebooks"),
@@ -57,12 +57,12 @@ def test_text_that_looks_like_a_flag_stays_text(typed):
 
 
 def test_make_carries_the_users_values_to_a_notebook_of_their_own(checkout, tmp_path):
-    project, picture = checkout(), "我的 'photo' \"$1\".JPG"
+    project, image = checkout(), "我的 'photo' \"$1\".JPG"
     (project.root / ".venv/bin").mkdir(parents=True)
     (project.root / ".venv/bin/python").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
     (project.root / ".venv/bin/python").chmod(0o755)
     (project.root / ".venv/ready").write_text(str(project.root.resolve()))
-    (project.root / picture).write_bytes(encoded(photo(7, 5), "png"))
+    (project.root / image).write_bytes(encoded(photo(7, 5), "png"))
     project.add(
         "07_my_notes.ipynb",
         code('IMAGE = "absent.png"\nRATE: float = 3\nRESULTS = "../build/results"', "parameters"),
@@ -71,12 +71,12 @@ def test_make_carries_the_users_values_to_a_notebook_of_their_own(checkout, tmp_
     )
     sources = snapshot(project.root / "notebooks")
     done = project.run(
-        "make", f"IMAGE={picture}", f"AUTHOR={AWKWARD}", "STUDENT_ID=-1", "RATE=-1e1", "BRIEF=1", "OUT=my out"
+        "make", f"IMAGE={image}", f"AUTHOR={AWKWARD}", "STUDENT_ID=-1", "RATE=-1e1", "BRIEF=1", "OUT=my out"
     )
     assert done.returncode == 0, done.stderr
     out = project.root / "my out"
     html, pdf = page(out / "report.html").get_text(), pdf_text(out / "report.pdf")
-    for expected in (AWKWARD, picture, "07_my_notes", "(7, 5, 3) -10.0"):
+    for expected in (AWKWARD, image, "07_my_notes", "(7, 5, 3) -10.0"):
         assert expected in html and squeeze(expected) in pdf
     assert "An aside" not in html and "[1/1] 07_my_notes.ipynb" in done.stdout
     assert sorted(snapshot(out / "results")) == ["07_mine.png", "07_mine_histogram.png"]

@@ -31,7 +31,7 @@ CELLS = {
     "order": "print('a'); display('b'); print('c'); print('d')",
     "displays": "for v in range(2100):\n    display(v)",
     "markdown": "for v in range(50):\n    display({'text/markdown': 'word ' * 10_000}, raw=True)",
-    "inline picture": "display({'text/html': '<img src=\"data:image/png;base64,' + 'A' * 300_000 + '\">'}, raw=True)",
+    "inline image": "display({'text/html': '<img src=\"data:image/png;base64,' + 'A' * 300_000 + '\">'}, raw=True)",
     "animation": "from IPython.display import *\nfor v in range(9):\n    clear_output(True); display('x' * 29_000, v)",
     "worker": "import multiprocessing as m\nif 'fork' in m.get_all_start_methods():\n"
     "    p = m.get_context('fork').Process(target=print, args=['child']); p.start(); p.join()\n"
@@ -66,7 +66,7 @@ class TestOutput:
         assert outputs["table"] == ["".join(f"{level} {level * 2}\n" for level in range(256))]
         assert outputs["order"] == ["a\n", "'b'", "c\nd\n"]
         assert outputs["small value"][0].startswith("{'a': [0,") and "\n" in outputs["small value"][0]
-        assert len(outputs["inline picture"][0]) > 300_000
+        assert len(outputs["inline image"][0]) > 300_000
 
     @pytest.mark.parametrize(
         ("name", "whole"),
@@ -80,7 +80,7 @@ class TestOutput:
     def test_long_text_keeps_its_ends_and_counts_the_rest(self, outputs, name, whole):
         (kept,) = outputs[name]
         start, left_out, end = streams.EARLIER_MARK.split(kept)
-        assert len(kept) <= streams.MOST_CHARACTERS and whole().startswith(start) and whole().endswith(end)
+        assert len(kept) <= streams.MAX_CHARACTERS and whole().startswith(start) and whole().endswith(end)
         assert len(start) + int(left_out.replace(",", "")) + len(end) == len(whole())
 
     def test_what_is_overwritten_uses_up_nothing(self, outputs):
@@ -88,9 +88,9 @@ class TestOutput:
         assert outputs["animation"][1:] == ["8"]
 
     def test_too_many_displays_end_in_a_mark(self, outputs):
-        assert outputs["displays"][:-1] == [str(v) for v in range(kernel.MOST_DISPLAYS)]
+        assert outputs["displays"][:-1] == [str(v) for v in range(kernel.MAX_DISPLAYS)]
         assert outputs["displays"][-1] == streams.MARK.format(100 * len("2000"))
-        assert sum(map(len, outputs["markdown"][:-1])) <= kernel.MOST_TEXT and streams.is_cut(outputs["markdown"][-1])
+        assert sum(map(len, outputs["markdown"][:-1])) <= kernel.MAX_TEXT and streams.is_cut(outputs["markdown"][-1])
 
     def test_a_worker_process_is_heard(self, outputs):
         assert "".join(outputs["worker"]) == "child\n"
@@ -108,7 +108,7 @@ def test_endless_output_is_refused_and_earlier_output_stays(source):
 @pytest.mark.slow
 def test_what_a_program_prints_is_cut_and_stays_off_the_terminal(monkeypatch, capfd):
     monkeypatch.delenv("PYTEST_CURRENT_TEST")  # under pytest, ipykernel does not listen to programs
-    lower_limit = "import histreport.report.kernel as k; k.MOST_WRITES = 10"
+    lower_limit = "import histreport.report.kernel as k; k.MAX_WRITES = 10"
     program = "import subprocess, sys; subprocess.run([sys.executable, '-c', 'print(5_000_000 * chr(120))'])"
     notebook = notebook_of(lower_limit, program)
     run_all({"a.ipynb": notebook})

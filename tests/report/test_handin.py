@@ -27,7 +27,7 @@ def unzipped(project, name="handin"):
 
 
 def rerun(project, folder, *arguments):
-    """Run main.py from another folder, and return the pictures that it writes, without their histograms."""
+    """Run main.py from another folder, and return the images that it writes, without their histograms."""
     shutil.rmtree(folder / "results")
     assert not re.search(r"\b(helpers|histreport)\b", (folder / "main.py").read_text("utf-8"))
     done = project.python(folder / "main.py", *arguments)
@@ -45,12 +45,12 @@ def assert_same_results(project, results):
 
 
 @pytest.mark.parametrize("course", ASSIGNMENTS)
-def test_course_fits_four_pages_with_the_tallest_pictures_and_its_zip_works(checkout, course):
+def test_course_fits_four_pages_with_the_tallest_images_and_its_zip_works(checkout, course):
     project, tasks = checkout("1-6"), [TASKS[name] for name in ASSIGNMENTS[course].tasks]
     (project.root / "我的.jpg").write_bytes(encoded(photo(400, 300), "jpeg"))
-    pictures = {f"--{slot.lower()}=我的.jpg" for task in tasks for slot in task.pictures}
+    images = {f"--{slot.lower()}=我的.jpg" for task in tasks for slot in task.images}
     who = ["--author=王小明", "--student-id=B00000000", "--course=電腦視覺 Computer Vision", "--title=Homework 3"]
-    assert project.histreport("handin", "--assignment", course, *pictures, *who).stderr == ""
+    assert project.histreport("handin", "--assignment", course, *images, *who).stderr == ""
 
     folder = unzipped(project, "B00000000")
     assert {path.name for path in folder.iterdir()} == IN_THE_ZIP
@@ -179,7 +179,7 @@ def test_main_py_on_a_terminal_that_cannot_show_its_folder(checkout):
     assert list(rerun(project, project.root / "作業/交")) == ["01_original"]
 
 
-def test_main_py_reads_other_pictures_as_the_notebooks_do(checkout):
+def test_main_py_reads_other_images_as_the_notebooks_do(checkout):
     project, exif = checkout("1"), b"Exif\0\0II*\0\x08\0\0\0\1\0\x12\1\3\0\1\0\0\0\6\0\0\0\0\0\0\0"
     project.histreport("handin", "--tasks=A1")
     folder = unzipped(project)
@@ -197,7 +197,7 @@ def test_main_py_reads_other_pictures_as_the_notebooks_do(checkout):
 
 
 @pytest.mark.parametrize("tasks", [[], ["--tasks=B2"]], ids=["alone", "beside a task"])
-def test_folder_of_own_pictures(checkout, tasks):
+def test_folder_of_own_images(checkout, tasks):
     project, odd = checkout("1-6"), AWKWARD.replace("/", "")
     files = {"1.heic": encoded(photo(), "heif"), f"{odd}.png": encoded(photo()[..., 0] // 2, "png"), ".DS_Store": b"x"}
     (project.root / "mine").mkdir()
@@ -207,7 +207,7 @@ def test_folder_of_own_pictures(checkout, tasks):
     folder = unzipped(project)
     words = pdf_text(folder / "report.pdf")
     assert words.count(squeeze(odd)) == 3 and words.count("Outputlevel") == 2  # caption, table and environment
-    assert ("darkpicture" in words) == bool(tasks) and "3-bit" not in words
+    assert ("darkimage" in words) == bool(tasks) and "3-bit" not in words
     results = rerun(project, folder)
     assert_same_results(project, results)
     assert_array_equal(results["02_own_1_1_equalized"], h.equalize(results["02_own_1_1"], color="luma"))

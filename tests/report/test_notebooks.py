@@ -13,7 +13,7 @@ from histreport import METHODS, NOTEBOOKS
 from histreport.coursework import selection
 from histreport.coursework.notebooks import code_cells, read_notebooks, tags
 from histreport.coursework.tasks import FUNCTIONS, PARTS, TASKS
-from histreport.export.document import Document, Front
+from histreport.export.document import Document, ReportMetadata
 from histreport.report.carry import carry
 from tests import reference
 from tests.samples import page
@@ -33,7 +33,7 @@ def function(part, name, **parameters):
     return names[name]
 
 
-def picture(seed, *channels):
+def random_image(seed, *channels):
     """A few levels in a few pixels, so that ties and halves are common."""
     random = np.random.default_rng(seed)
     dtype = np.uint16 if seed % 6 == 5 else np.uint8
@@ -43,7 +43,7 @@ def picture(seed, *channels):
 
 def test_counting_and_darkening():
     count, darken = function("1", "count_levels"), function("1", "darken_pixels")
-    for image in map(picture, SEEDS):
+    for image in map(random_image, SEEDS):
         assert_array_equal(count(image, reference.levels(image)), reference.counts(image))
         assert_array_equal(darken(image, 2), image.astype(int) * 2 // 3)
 
@@ -52,7 +52,7 @@ def test_counting_and_darkening():
 @pytest.mark.parametrize("rounding", METHODS["ROUNDING"])
 def test_equalization_follows_its_parameters(formula, rounding):
     equalize = function("2", "equalize_pixels", FORMULA=formula, ROUNDING=rounding)
-    for image in map(picture, SEEDS):
+    for image in map(random_image, SEEDS):
         expected = reference.equalize(image, formula, round if rounding == "round" else math.floor)
         assert_array_equal(equalize(image, reference.levels(image)), expected, strict=True)
 
@@ -61,7 +61,7 @@ def test_equalization_follows_its_parameters(formula, rounding):
 def test_matching_follows_its_rule(rule):
     match = function("3", "match_pixels", RULE=rule)
     for seed in SEEDS:
-        source, target = picture(seed, 3), picture(seed + 6, 3)
+        source, target = random_image(seed, 3), random_image(seed + 6, 3)
         pairs = zip(reference.planes(source), reference.planes(target), strict=True)
         expected = [reference.specify(a, reference.counts(b).tolist(), rule) for a, b in pairs]
         assert_array_equal(match(source, target), np.dstack(expected))
@@ -116,8 +116,8 @@ def selections():
 
 def printed(notebooks, brief):
     for notebook in notebooks.values():
-        selection.without_own_pictures(notebook)
-    document = Document(notebooks, NOTEBOOKS, Front(brief=brief))
+        selection.without_own_images(notebook)
+    document = Document(notebooks, NOTEBOOKS, ReportMetadata(brief=brief))
     return page(document.body(document.blocks))
 
 
@@ -137,7 +137,7 @@ def test_any_choice_of_tasks_reads_as_if_written_for_it(tasks):
     assert_references_hold(body)
     words = body.get_text()
     assert not re.search(r"\b[ABC][123]\b", words)
-    topics = {"B1": "overexposed", "B2": "dark picture", "B3": "reference picture", "C1": "3-bit", "C2": "exponential"}
+    topics = {"B1": "overexposed", "B2": "dark image", "B3": "reference image", "C1": "3-bit", "C2": "exponential"}
     assert {task for task, topic in topics.items() if topic in words.lower()} == topics.keys() & set(tasks)
 
 

@@ -65,7 +65,7 @@ def test_slider_skips_a_rate_that_the_students_formula_cannot_do(checkout):
     assert len(slider["steps"]) == 40 and all(set(step["table"]) == {1} for step in slider["steps"])
 
 
-def test_each_note_on_a_picture_is_said_once_in_the_terminal_and_once_in_the_report(checkout):
+def test_each_note_on_an_image_is_said_once_in_the_terminal_and_once_in_the_report(checkout):
     project = checkout("124")
     (project.root / "deep.tif").write_bytes(encoded(photo()[..., 0].astype(np.uint16) * 16, "tiff"))
     (project.root / "cut_out.png").write_bytes(

@@ -1,4 +1,4 @@
-"""Whole builds: odd pictures, hand-ins, failures, Ctrl-C and installs."""
+"""Whole builds: odd images, hand-ins, failures, Ctrl-C and installs."""
 
 import os
 import re
@@ -29,8 +29,8 @@ ODD = {
 
 
 @pytest.mark.parametrize(("first", "rate"), list(enumerate(["0", "-1e308", "5000", "1e-15", "-2.5", "40"])))
-def test_any_picture_in_any_slot(checkout, tmp_path, first, rate):
-    names = [*ODD][first:] + [*ODD][:first]  # over the six runs, each picture visits each slot
+def test_any_image_in_any_slot(checkout, tmp_path, first, rate):
+    names = [*ODD][first:] + [*ODD][:first]  # over the six runs, each image visits each slot
     slots = dict(zip(["image", "dark", "overexposed", "source", "reference"], names, strict=False))
     for name in slots.values():
         h.write_image(tmp_path / f"{name}.png", ODD[name])
@@ -43,12 +43,12 @@ def test_any_picture_in_any_slot(checkout, tmp_path, first, rate):
         assert (saved.shape, saved.dtype) == (given.shape[:2], given.dtype)
 
 
-def test_brief_hand_in_fits_four_pages_with_the_tallest_pictures(checkout):
+def test_brief_hand_in_fits_four_pages_with_the_tallest_images(checkout):
     project = checkout("1-6")
     (project.root / "my.jpg").write_bytes(encoded(photo(400, 300), "jpeg"))
-    pictures = [f"--{slot}=my.jpg" for slot in ("image", "dark", "overexposed")]
+    images = [f"--{slot}=my.jpg" for slot in ("image", "dark", "overexposed")]
     who = ["--author=王小明", "--student-id=B00000000", "--course=電腦視覺 Computer Vision", "--title=Homework 3"]
-    assert project.build(*pictures, *who, "--parts=1,2", "--brief").returncode == 0
+    assert project.build(*images, *who, "--parts=1,2", "--brief").returncode == 0
     pdf = project.root / "build/report.pdf"
     assert len(pdf_pages(pdf)) <= 4 and round(pdf_pages(pdf)[0].mediabox.height) == 842
     assert all(word in pdf_text(pdf) for word in ("王小明", "Task.", "defequalize_pixels", "Figure5.", "Conclusion"))

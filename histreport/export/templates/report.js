@@ -1,7 +1,7 @@
 // What the page can do beyond paper. Everything reads without it, and it holds none of the report's mathematics.
 "use strict";
 
-// Enlarge a picture, with a wipe where it has a pair
+// Enlarge an image, with a wipe where it has a pair
 
 const viewer = document.getElementById("viewer");
 const stage = viewer.querySelector(".stage");
@@ -10,24 +10,24 @@ const wipeInput = wipe.querySelector("input");
 const photos = [...document.querySelectorAll("main svg image[data-key]")];
 let opener = null;
 
-const titleOf = (picture) => picture.dataset.title ?? picture.alt;
+const titleOf = (image) => image.dataset.title ?? image.alt;
 
-// Return [after, before], or just [picture]. A partner in the same figure is preferred.
-function pairOf(picture) {
-  if (!picture.dataset.key) return [picture];
-  const neighbors = photos.filter((other) => other !== picture && other.closest("svg") === picture.closest("svg"));
-  const candidates = [...neighbors, ...photos.filter((other) => other !== picture)];
-  const before = candidates.find((other) => other.dataset.key === picture.dataset.before);
-  if (before) return [picture, before];
-  const after = candidates.find((other) => other.dataset.before === picture.dataset.key);
-  return after ? [after, picture] : [picture];
+// Return [after, before], or just [image]. A partner in the same figure is preferred.
+function pairOf(image) {
+  if (!image.dataset.key) return [image];
+  const neighbors = photos.filter((other) => other !== image && other.closest("svg") === image.closest("svg"));
+  const candidates = [...neighbors, ...photos.filter((other) => other !== image)];
+  const before = candidates.find((other) => other.dataset.key === image.dataset.before);
+  if (before) return [image, before];
+  const after = candidates.find((other) => other.dataset.before === image.dataset.key);
+  return after ? [after, image] : [image];
 }
 
-function copyOf(picture) {
+function copyOf(image) {
   const copy = new Image();
-  copy.src = picture.src ?? picture.href.baseVal;
-  copy.alt = titleOf(picture);
-  copy.style.imageRendering = picture.style.imageRendering;
+  copy.src = image.src ?? image.href.baseVal;
+  copy.alt = titleOf(image);
+  copy.style.imageRendering = image.style.imageRendering;
   return copy;
 }
 
@@ -36,14 +36,14 @@ function moveWipe(percent) {
   stage.style.setProperty("--wipe", `${wipeInput.value}%`);
 }
 
-function enlarge(picture) {
-  const [after, before] = pairOf(picture);
-  const { width, height } = picture.getBoundingClientRect();
+function enlarge(image) {
+  const [after, before] = pairOf(image);
+  const { width, height } = image.getBoundingClientRect();
   stage.style.setProperty("--aspect", width / height);
   stage.replaceChildren(...[after, before].filter(Boolean).map(copyOf));
-  document.getElementById("viewer-title").textContent = titleOf(picture);
+  document.getElementById("viewer-title").textContent = titleOf(image);
   wipe.hidden = !before;
-  opener = picture;
+  opener = image;
   viewer.showModal();
   if (before) {
     wipe.querySelector(".before").textContent = titleOf(before);
@@ -59,16 +59,16 @@ function followPointer(event) {
   moveWipe((100 * (event.clientX - box.left)) / box.width);
 }
 
-for (const picture of [...photos, ...document.querySelectorAll("main img:not(a img)")]) {
-  picture.classList.add("enlarges");
-  picture.setAttribute("tabindex", "0");
-  picture.setAttribute("role", "button");
-  picture.setAttribute("aria-label", `Enlarge: ${titleOf(picture)}`);
-  picture.addEventListener("click", () => enlarge(picture));
-  picture.addEventListener("keydown", (event) => {
+for (const image of [...photos, ...document.querySelectorAll("main img:not(a img)")]) {
+  image.classList.add("enlarges");
+  image.setAttribute("tabindex", "0");
+  image.setAttribute("role", "button");
+  image.setAttribute("aria-label", `Enlarge: ${titleOf(image)}`);
+  image.addEventListener("click", () => enlarge(image));
+  image.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" && event.key !== " ") return;
     event.preventDefault();
-    enlarge(picture);
+    enlarge(image);
   });
 }
 wipeInput.addEventListener("input", () => moveWipe(wipeInput.value));
@@ -98,10 +98,10 @@ function plot(place, step) {
   place.querySelector(".most").textContent = Math.round(step.limit).toLocaleString("en-US");
 }
 
-async function startSlider(place, { picture, white, start, steps }) {
+async function startSlider(place, { address, white, start, steps }) {
   if (!steps.length) return;
   const image = new Image();
-  image.src = picture;
+  image.src = address;
   await image.decode();
   place.append(document.getElementById("slider").content.cloneNode(true));
   place.querySelector(".white").textContent = white;

@@ -15,14 +15,14 @@ import numpy as np
 import psutil
 from matplotlib.figure import Figure
 
-from histreport import PICTURES
+from histreport import IMAGE_PARAMETERS
 from histreport.diagnosis.answers import call_watched
-from histreport.diagnosis.banned_calls import HELPERS, Watch, expose_opencv
+from histreport.diagnosis.banned_calls import HELPERS, CallMonitor, expose_opencv
 from histreport.grading import limits, records
 from histreport.grading.archives import files
 from histreport.grading.records import Record
 from histreport.grading.worker import drawing
-from histreport.grading.worker.paths import Places
+from histreport.grading.worker.paths import PathResolver
 from histreport.grading.worker.redirection import as_typed, redirect
 from histreport.grading.worker.screen import do_nothing, replace_screen
 from histreport.grading.worker.shell import Shell
@@ -33,16 +33,16 @@ PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36  # from Linux's prctl.h
 SELF_CHECK = "histreport.diagnosis.self_check"
 
 
-class Kernel:
+class Worker:
     def __init__(self, job: Record) -> None:
         self.job = job
         self.root, self.results = Path(job["root"]), Path(job["results"])
         self.shell = Shell.start(self.results, Path(job["scratch"]))
         elsewhere = self.results / "elsewhere"
-        self.places = Places(self.root, Path(job["scratch"]), elsewhere, not job["disposable"], self.note)
+        self.places = PathResolver(self.root, Path(job["scratch"]), elsewhere, not job["disposable"], self.note)
         self.notes: set[str] = set()
         self.figures: WeakSet[Figure] = WeakSet()  # those that have been drawn
-        self.already_there = self.pictures_on_disk()
+        self.already_there = self.images_on_disk()
         self.tried: dict[str, Any] = {}  # for each function's name, what it was when it was last tried
         self.finished: dict[str, Any] = {}  # for each row, the results that it was last recorded with
 
@@ -66,8 +66,8 @@ class Kernel:
             self.write("doing", what=f"cell {number}")
             error = self.shell.run(source)
             self.write("cell", number=number, error=error, text=self.shell.output.getvalue())
-            for picture in self.shell.output.pictures:
-                self.write("figure", pictures=[picture], plots=[])
+            for image in self.shell.output.images:
+                self.write("figure", images=[image], plots=[])
             if self.shell.has_live_figures:
                 self.record_changed_figures()
             self.record_rows(last_chance=False)
@@ -96,16 +96,16 @@ class Kernel:
                 figure.stale = False
 
     @as_typed()
-    def pictures_on_disk(self) -> dict[Path, int]:
+    def images_on_disk(self) -> dict[Path, int]:
         """Return the files that bear the name of a result, each with the time of its last change."""
         names = {name for row in self.job["rows"].values() for name in row["results"]}
         paths = [*files(self.root), *files(self.results)]
-        pictures = [path for path in paths if path.stem.lower() in names and path.suffix.lower() in EXTENSIONS.split()]
-        return {path: path.stat().st_mtime_ns for path in pictures}
+        images = [path for path in paths if path.stem.lower() in names and path.suffix.lower() in EXTENSIONS.split()]
+        return {path: path.stat().st_mtime_ns for path in images}
 
     def record_rows(self, *, last_chance: bool) -> None:
         """Record each row whose results are new. Later cells then cannot cost it anything, even by never ending."""
-        fresh = {path: time for path, time in self.pictures_on_disk().items() if self.already_there.get(path) != time}
+        fresh = {path: time for path, time in self.images_on_disk().items() if self.already_there.get(path) != time}
         by_name = {path.stem.lower(): path for path in sorted(fresh, key=lambda path: path.suffix == ".png")}
         for name, row in self.job["rows"].items():
             saved = {result: by_name[result] for result in row["results"] if result in by_name}
@@ -124,9 +124,11 @@ class Kernel:
 
     @as_typed()
     def resolved(self) -> Record:
-        """Return the parameters, with each picture's path as it is on this machine."""
+        """Return the parameters, with each image's path as it is on this machine."""
         typed = self.parameters()
-        return typed | {name: self.places.of_parameter(value) for name, value in typed.items() if name in PICTURES}
+        return typed | {
+            name: self.places.of_parameter(value) for name, value in typed.items() if name in IMAGE_PARAMETERS
+        }
 
     def try_function(self, name: str) -> None:
         function = self.shell.user_ns.get(name)
@@ -135,10 +137,10 @@ class Kernel:
             return
         self.tried[name] = state
         self.write("doing", what=f"a trial of {name}")
-        watch = Watch(name, self.root, self.shell.user_ns)
+        watch = CallMonitor(name, self.root, self.shell.user_ns)
         with self.shell.unseen():
             answers = [call_watched(function, arguments, watch) for arguments in self.job["trials"][name]]
-        self.write("trials", function=name, answers=answers, borrowed=watch.borrowed)
+        self.write("trials", function=name, answers=answers, banned_call=watch.banned_call)
 
 
 def _is_number(value: Any) -> bool:
@@ -181,7 +183,7 @@ def _skip_self_checks() -> None:
 def main() -> None:
     _stay_attached()
     (job,) = records.read(Path(sys.argv[1]))
-    kernel = Kernel(job)
+    kernel = Worker(job)
     expose_opencv()
     kernel.stand_in_for_the_students_machine()
     _import_as_the_student_would()

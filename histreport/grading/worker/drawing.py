@@ -1,4 +1,4 @@
-"""Describe a Matplotlib figure as plain data: how its pictures look, and the points of everything plotted."""
+"""Describe a Matplotlib figure as plain data: how its images look, and the points of everything plotted."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from histreport.grading.figure_checks import thumbnail
 from histreport.grading.records import Record
 from histreport.imaging.arrays import Array
 
-MOST_POINTS = 300_000  # enough for a bar at each 16-bit level
+MAX_POINTS = 300_000  # enough for a bar at each 16-bit level
 OTHER_GRAY = "Greys_r"  # black to white too, though not in even steps
 
 
@@ -24,24 +24,24 @@ def describe(figure: Figure) -> Record:
     all_axes: list[Any] = [ax for ax in figure.findobj(Axes) if ax.get_visible()]
     images: list[Any] = [*figure.images, *(image for ax in all_axes for image in ax.images)]
     meshes = [mesh for ax in all_axes for mesh in ax.collections if isinstance(mesh, QuadMesh)]
-    pictures = [_picture(image) for image in images + meshes if image.get_visible() and np.ndim(image.get_array()) > 1]
+    drawn = [_image(image) for image in images + meshes if image.get_visible() and np.ndim(image.get_array()) > 1]
     plots = [
         {"series": series, "labeled": _is_labeled(ax, all_axes)}
         for ax in all_axes
-        if (series := [points for points in _series(ax) if 0 < len(points) <= MOST_POINTS])
+        if (series := [points for points in _series(ax) if 0 < len(points) <= MAX_POINTS])
     ]
-    return {"pictures": pictures, "plots": plots}
+    return {"images": drawn, "plots": plots}
 
 
-def _picture(image: Any) -> Record:
+def _image(image: Any) -> Record:
     values = np.ma.getdata(image.get_array())
     colors = ScalarMappable(image.norm, "gray") if image.get_cmap().name == OTHER_GRAY else image
     look = colors.to_rgba(values, bytes=True)[..., :3]
-    picture = {"shape": values.shape[:2], "look": thumbnail(look)}
+    record = {"shape": values.shape[:2], "look": thumbnail(look)}
     if values.ndim == 2:
         limits = [float(limit) for limit in image.get_clim()]
-        picture |= {"values": thumbnail(values), "colors": image.get_cmap().name, "limits": limits}
-    return picture
+        record |= {"values": thumbnail(values), "colors": image.get_cmap().name, "limits": limits}
+    return record
 
 
 def _series(ax: Axes) -> Iterator[Array]:

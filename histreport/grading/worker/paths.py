@@ -13,13 +13,13 @@ from pathlib import Path
 from histreport.grading.archives import files
 from histreport.imaging.reading import EXTENSIONS
 
-PICTURES = tuple(EXTENSIONS.split())
-PIXEL_FILES = (*PICTURES, ".raw", ".npy")
+IMAGE_FILES = tuple(EXTENSIONS.split())
+PIXEL_FILES = (*IMAGE_FILES, ".raw", ".npy")
 DRIVE = re.compile(r"^([A-Za-z]):/")
 NOT_ON_WINDOWS = re.compile(r'[:*?"<>|]')  # unpacking, or the student's archiver, writes "_" for these
 
 
-class Places:
+class PathResolver:
     """What a notebook reads is looked for in its submission. What it writes outside that goes to `elsewhere`."""
 
     def __init__(self, root: Path, scratch: Path, elsewhere: Path, in_place: bool, note: Callable[[str], None]) -> None:
@@ -27,7 +27,7 @@ class Places:
         self.in_place = in_place  # this is the student's own machine
         self.note = note  # told of each guess that may be wrong
         self.start = Path.cwd()  # the notebook's folder
-        self.pictures_read: dict[tuple[str, ...], Path] = {}  # by the path as it was typed
+        self.images_read: dict[tuple[str, ...], Path] = {}  # by the path as it was typed
 
     def to_read(self, typed: str) -> str:
         """Return the file to open."""
@@ -41,7 +41,7 @@ class Places:
             self.note(f"{typed} was taken to be {self.name(found)}, but may be {self.name(rivals[0])}")
         elif self.stands_for_another(typed, found):
             self.note(f"{typed} was taken to be {self.name(found)}, which the notebook also reads by another path")
-        self.pictures_read[_spelling(typed)] = found
+        self.images_read[_spelling(typed)] = found
         return str(found)
 
     def existing(self, typed: str) -> str:
@@ -69,12 +69,12 @@ class Places:
         return folder if os.path.isdir(folder) else str(self.start)
 
     def of_parameter(self, typed: str) -> str:
-        """Return the picture that a parameter named when it was read, in whichever folder the notebook then was."""
+        """Return the image that a parameter named when it was read, in whichever folder the notebook then was."""
         if not is_pixel_file(typed):
             return typed
         spelling = _spelling(typed)
-        joined_to_a_folder = [path for read, path in self.pictures_read.items() if read[-len(spelling) :] == spelling]
-        found = [self.pictures_read[spelling]] if spelling in self.pictures_read else joined_to_a_folder[::-1]
+        joined_to_a_folder = [path for read, path in self.images_read.items() if read[-len(spelling) :] == spelling]
+        found = [self.images_read[spelling]] if spelling in self.images_read else joined_to_a_folder[::-1]
         found = found or self.matches(typed)
         return str(found[0].absolute()) if found else typed
 
@@ -128,7 +128,7 @@ class Places:
     def stands_for_another(self, typed: str, found: Path) -> bool:
         """Tell whether one file answers to both dark/1.png and light/1.png, so that one of them must be missing."""
         folder = _spelling(typed)[-2:-1]
-        other_folders = [read[-2:-1] for read, path in self.pictures_read.items() if path == found]
+        other_folders = [read[-2:-1] for read, path in self.images_read.items() if path == found]
         return any(folder and other and other != folder for other in other_folders)
 
     def name(self, path: Path) -> str:

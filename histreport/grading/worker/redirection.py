@@ -1,4 +1,4 @@
-"""Send each path that a notebook uses through `Places`.
+"""Send each path that a notebook uses through `PathResolver`.
 
 Pillow, Matplotlib, NumPy, pathlib, helpers and `%cd` all end in a few of Python's own functions. Only OpenCV does not.
 """
@@ -17,7 +17,7 @@ from typing import Any
 
 import cv2
 
-from histreport.grading.worker.paths import Places
+from histreport.grading.worker.paths import PathResolver
 
 Translation = Callable[[str], str]
 WRITING_MODES = set("wax")
@@ -25,7 +25,7 @@ WRITING_MODES = set("wax")
 _this_thread = threading.local()
 
 
-def redirect(places: Places, namespace: dict[str, Any]) -> None:
+def redirect(places: PathResolver, namespace: dict[str, Any]) -> None:
     def replace(module: Any, names: str, *translations: Translation) -> None:
         for name in names.split():
             setattr(module, name, _with_paths(getattr(module, name), *translations))
@@ -83,7 +83,7 @@ def _with_paths(function: Callable[..., Any], *translations: Translation) -> Cal
     return call
 
 
-def _opener(places: Places) -> Callable[..., Any]:
+def _opener(places: PathResolver) -> Callable[..., Any]:
     real_open = io.open
 
     @functools.wraps(real_open)
@@ -94,7 +94,7 @@ def _opener(places: Places) -> Callable[..., Any]:
     return open_here
 
 
-def _importer(places: Places, entry: str) -> Any:
+def _importer(places: PathResolver, entry: str) -> Any:
     """Import from the submission's own folder, when one that was added to sys.path is not here."""
     folder = _translated(entry, places.existing)
     if folder == entry:

@@ -21,35 +21,35 @@ from histreport.grading.figure_checks import thumbnail
 from histreport.grading.records import Record
 from histreport.imaging.arrays import Array
 
-MOST_TEXT = 100_000  # characters kept of what one cell prints
-MOST_PICTURES = 500  # kept of those that one cell shows outside Matplotlib
+MAX_TEXT = 100_000  # characters kept of what one cell prints
+MAX_IMAGES = 500  # kept of those that one cell shows outside Matplotlib
 
 
 class Output(io.StringIO):
     """What one cell printed and displayed."""
 
-    def __init__(self, most_pictures: int = MOST_PICTURES) -> None:
+    def __init__(self, most_images: int = MAX_IMAGES) -> None:
         super().__init__()
-        self.pictures: deque[Record] = deque(maxlen=most_pictures)
+        self.images: deque[Record] = deque(maxlen=most_images)
 
     def write(self, text: str) -> int:
-        super().write(text[: max(0, MOST_TEXT - self.tell())])
+        super().write(text[: max(0, MAX_TEXT - self.tell())])
         return len(text)
 
     def display(self, data: dict[str, Any]) -> None:
         self.write(f"\n{data.get('text/markdown') or data.get('text/plain', '')}\n")
-        picture = data.get("image/png") or data.get("image/jpeg")
+        image = data.get("image/png") or data.get("image/jpeg")
         is_figure = data.get("text/plain", "<Figure").startswith("<Figure")  # those are described as they are drawn
-        if picture and not is_figure:
-            file = io.BytesIO(base64.b64decode(picture) if isinstance(picture, str) else picture)
+        if image and not is_figure:
+            file = io.BytesIO(base64.b64decode(image) if isinstance(image, str) else image)
             with contextlib.suppress(OSError):
                 self.show(lambda: np.array(Image.open(file).convert("RGB")))
 
     def show(self, make_pixels: Callable[[], Array]) -> None:
-        """Describe an 8-bit RGB picture, which is only made if pictures are being kept."""
-        if self.pictures.maxlen:
+        """Describe an 8-bit RGB image, which is only made if images are being kept."""
+        if self.images.maxlen:
             pixels = make_pixels()
-            self.pictures.append({"shape": pixels.shape[:2], "look": thumbnail(pixels)})
+            self.images.append({"shape": pixels.shape[:2], "look": thumbnail(pixels)})
 
 
 class Publisher(DisplayPublisher):
@@ -117,8 +117,8 @@ class Shell(InteractiveShell):
 
     @contextlib.contextmanager
     def unseen(self) -> Iterator[None]:
-        """Spend no time on the pictures that a function shows while it is being tried."""
-        output, self.output = self.output, Output(most_pictures=0)
+        """Spend no time on the images that a function shows while it is being tried."""
+        output, self.output = self.output, Output(most_images=0)
         try:
             yield
         finally:

@@ -1,4 +1,4 @@
-"""Stand in for `google.colab`, which exists only on Colab. Drive's paths are left to `Places`."""
+"""Stand in for `google.colab`, which exists only on Colab. Drive's paths are left to `PathResolver`."""
 
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from histreport.grading.worker.paths import Places, is_pixel_file
+from histreport.grading.worker.paths import PathResolver, is_pixel_file
 from histreport.grading.worker.screen import do_nothing, from_bgr
 from histreport.grading.worker.shell import Shell
 from histreport.imaging.arrays import Array
@@ -19,7 +19,7 @@ MODULES = ("auth", "data_table", "drive", "files", "output", "patches", "runtime
 class Colab(MetaPathFinder, Loader):
     """Makes the modules only when they are imported, since notebooks look in sys.modules to learn where they are."""
 
-    def __init__(self, shell: Shell, places: Places) -> None:
+    def __init__(self, shell: Shell, places: PathResolver) -> None:
         self.shell, self.places = shell, places
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
@@ -38,10 +38,10 @@ class Colab(MetaPathFinder, Loader):
         self.shell.output.show(lambda: from_bgr(a.clip(0, 255).astype(np.uint8)))
 
     def upload(self, *_: Any, **__: Any) -> dict[str, bytes]:
-        """Answer with the pictures beside the notebook, which is where Colab puts an upload."""
+        """Answer with the images beside the notebook, which is where Colab puts an upload."""
         paths = sorted(path for path in self.places.start.iterdir() if path.is_file() and is_pixel_file(path.name))
         if len(paths) > 1:
-            self.places.note(f"files.upload() was given all {len(paths)} pictures beside it, {paths[0].name} first")
+            self.places.note(f"files.upload() was given all {len(paths)} images beside it, {paths[0].name} first")
         return {path.name: path.read_bytes() for path in paths}
 
 
