@@ -6,11 +6,10 @@ import json
 import mimetypes
 import re
 
-import jinja2
-
 from histreport.export import fonts, pandoc
 from histreport.export.document import Document
 from histreport.export.latex import mend_mathml
+from histreport.templating import render
 
 IMAGE = re.compile(r'<img src="(?P<name>image-\d+\.\w+)"(?P<attributes>[^>]*)>')
 HEADING = re.compile(r'<h(?P<level>[12])\b[^>]*\bid="(?P<id>section-\d+)"[^>]*>(?P<html>.*?)</h(?P=level)>', re.DOTALL)
@@ -22,8 +21,9 @@ def web_page(document: Document) -> str:
     body = IMAGE.sub(lambda tag: _embed(tag, document), body)
     data = pandoc.template_data(document)
     script = pandoc.template("report.js")
-    return jinja2.Template(pandoc.template("report.html"), autoescape=True).render(
-        data,
+    return render(
+        "export/templates/report.html",
+        **data,
         body=body,
         headings=_contents(body),
         sliders=document.sliders,

@@ -8,7 +8,6 @@ from typing import Any
 from urllib.parse import quote
 
 import cv2
-import jinja2
 import numpy as np
 
 from histreport import ReportError
@@ -17,18 +16,12 @@ from histreport.diagnosis.input_variants import plain, read
 from histreport.grading.file_types import counted, name_in
 from histreport.grading.gradebook import SubmissionResult
 from histreport.grading.results import RowResult, scores, seed_note
+from histreport.templating import render
 
 FEEDBACK = "feedback.html"
 MAX_SIDE = 320  # pixels
 JPEG_QUALITY = 80
 IMAGES_SHOWN = 6  # for each row
-TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 @dataclass(frozen=True)
@@ -81,7 +74,7 @@ def feedback(name: str, rubric: Rubric, graded: SubmissionResult, seed: int, fol
 
 
 def _render(template: str, **values: Any) -> bytes:
-    page = TEMPLATES.get_template(template).render(verdict=verdict, scores=scores, **values)
+    page = render(f"grading/templates/{template}", verdict=verdict, scores=scores, **values)
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
 
 

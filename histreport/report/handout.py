@@ -5,7 +5,6 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-import jinja2
 import nbformat
 
 from histreport import METHODS, NOTEBOOKS, RUBRIC, ReportError
@@ -19,8 +18,8 @@ from histreport.report.handin import copy_images, copy_own_files, pointing_at_co
 from histreport.report.inputs import HOMEWORK, Inputs, gather
 from histreport.report.options import ReportOptions
 from histreport.report.own_files import PROJECT, find_own_files
+from histreport.templating import render
 
-README = Path(__file__).with_name("handout.md.jinja")
 AS_THEY_ARE = ("Makefile", "requirements*.txt", "pyproject.toml", "images/CREDITS.md", "tests/test_rubric.py")
 PYTEST_INI = """[pytest]
 testpaths = tests
@@ -81,8 +80,8 @@ def _write_tools(folder: Path, rubric: Rubric) -> None:
 
 
 def _write_readme(inputs: Inputs, folder: Path) -> None:
-    template = jinja2.Template(README.read_text("utf-8"), trim_blocks=True, keep_trailing_newline=True)
-    text = template.render(
+    text = render(
+        "report/handout.md.jinja",
         title=escape(inputs.title_block.title or ""),
         course=escape(inputs.title_block.course or ""),
         notebooks=list(inputs.notebooks),

@@ -4,9 +4,6 @@ import json
 import re
 import sys
 from importlib.metadata import packages_distributions
-from pathlib import Path
-
-import jinja2
 
 from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.notebooks import part_of
@@ -15,8 +12,8 @@ from histreport.imaging.arrays import BYTE_VALUES
 from histreport.report.carry import TOOLS, CannotCarry, carry, rename
 from histreport.report.inputs import Inputs
 from histreport.report.own_files import PROJECT, OwnFiles, imported_names
+from histreport.templating import render
 
-TEMPLATE = Path(__file__).with_name("main.py.jinja")
 # What the template calls for each task.
 NEEDS = {task: [function] for task, function in FUNCTIONS.items()} | {
     "A2": ["count_levels", "darken_pixels"],
@@ -55,8 +52,8 @@ def main_py(
     lines = {line.source.partition("#")[0].strip(): set(imported_names(line.node)) for line in imports}
     algorithms = _join([statement for statement in code if not statement.is_import])
 
-    template = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), trim_blocks=True, lstrip_blocks=True)
-    text = template.render(
+    text = render(
+        "report/main.py.jinja",
         packages=_packages(modules - own.modules.keys()),
         imports=[line for line, names in lines.items() if names.isdisjoint(own.modules)],
         own_imports=[line for line, names in lines.items() if not names.isdisjoint(own.modules)],
@@ -67,7 +64,7 @@ def main_py(
         images={slot: _quoted(path) for slot, path in images.items()},
         own_images=[_quoted(path) for path in own_images],
     )
-    return re.sub(r"\n{4,}", "\n\n\n", text) + "\n"
+    return re.sub(r"\n{4,}", "\n\n\n", text)
 
 
 def _code_for(inputs: Inputs, tasks: list[str], levels: int) -> list[Statement]:
