@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,25 @@ from histreport import NOTEBOOKS, ReportError
 from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.tasks import pick
 
-INJECTED = "injected-parameters"  # the tag that papermill, too, gives the cell that overrides the parameters
+
+class CellTag(StrEnum):
+    """The cell tags that this package reads, apart from the ids of tasks. docs/editing.md gives each one's effect."""
+
+    PARAMETERS = "parameters"
+    INJECTED = "injected-parameters"  # papermill's name for the cell that overrides the parameters
+    SETUP = "setup"
+    ASIDE = "aside"
+    EXERCISE = "exercise"
+    CROSS_CHECK = "cross-check"
+    LAB_ONLY = "lab-only"
+    SOLUTION = "solution"
+    ANSWER = "answer"
+    REFERENCES = "references"
+    PRINT_FIRST = "print-first"
+    REMOVE_CELL = "remove-cell"
+    REMOVE_INPUT = "remove-input"
+    REMOVE_OUTPUT = "remove-output"
+    SKIP_EXECUTION = "skip-execution"
 
 
 @dataclass(frozen=True)
@@ -81,16 +100,16 @@ def code_cells(notebook: NotebookNode) -> list[Cell]:
 
 def running_cells(notebook: NotebookNode) -> list[Cell]:
     """Return the code cells that a build runs."""
-    return [cell for cell in code_cells(notebook) if not cell.tags & {"skip-execution", "lab-only"}]
+    return [cell for cell in code_cells(notebook) if not cell.tags & {CellTag.SKIP_EXECUTION, CellTag.LAB_ONLY}]
 
 
 def own_cells(notebook: NotebookNode) -> list[NotebookNode]:
     """Return the cells that the user wrote, without those that a build added."""
-    return [cell for cell in notebook.cells if INJECTED not in tags(cell)]
+    return [cell for cell in notebook.cells if CellTag.INJECTED not in tags(cell)]
 
 
 def injected(source: str) -> NotebookNode:
-    return nbformat.v4.new_code_cell(source, metadata={"tags": [INJECTED]})
+    return nbformat.v4.new_code_cell(source, metadata={"tags": [CellTag.INJECTED]})
 
 
 def parameters(notebook: NotebookNode) -> dict[str, Any]:
@@ -115,7 +134,7 @@ def fill(notebook: NotebookNode, values: dict[str, Any]) -> NotebookNode:
 
 
 def _is_parameters(cell: NotebookNode) -> bool:
-    return cell.cell_type == "code" and "parameters" in tags(cell)
+    return cell.cell_type == "code" and CellTag.PARAMETERS in tags(cell)
 
 
 def _literal(expression: ast.expr | None) -> Any:

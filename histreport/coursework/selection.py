@@ -10,13 +10,13 @@ from collections.abc import Callable, Collection, Set
 from nbformat import NotebookNode
 
 from histreport import ReportError
-from histreport.coursework.notebooks import INJECTED, Cell, code_cells, parameters, part_of, tags
+from histreport.coursework.notebooks import Cell, CellTag, code_cells, parameters, part_of, tags
 from histreport.coursework.tasks import FUNCTIONS, FURTHER_PARTS, OWN_IMAGES, PARTS
 
 TASK_TAGS = set(PARTS)
-EXTRAS = {"aside", "exercise", "cross-check", "lab-only"}  # no task asks for these
-NEVER_PRINTED = {"parameters", INJECTED, "setup", "lab-only", "remove-cell"}
-SKIPPED = {"remove-cell", "skip-execution"}
+EXTRAS = {CellTag.ASIDE, CellTag.EXERCISE, CellTag.CROSS_CHECK, CellTag.LAB_ONLY}  # no task asks for these
+NEVER_PRINTED = {CellTag.PARAMETERS, CellTag.INJECTED, CellTag.SETUP, CellTag.LAB_ONLY, CellTag.REMOVE_CELL}
+SKIPPED = {CellTag.REMOVE_CELL, CellTag.SKIP_EXECUTION}
 
 
 def belongs(cell_tags: Set[str], tasks: Collection[str]) -> bool:
@@ -31,7 +31,7 @@ def is_printed(cell: NotebookNode, brief: bool) -> bool:
 
 def cells_to_run(cells: list[Cell], is_wanted: Callable[[Set[str]], bool], names: Collection[str] = ()) -> list[Cell]:
     """Return the cells whose tags are wanted, and any others that define `names` or what those cells use."""
-    runnable = [cell for cell in cells if "skip-execution" not in cell.tags]
+    runnable = [cell for cell in cells if CellTag.SKIP_EXECUTION not in cell.tags]
     wanted = [cell for cell in runnable if is_wanted(cell.tags)]
     needed = set(names).difference(*(cell.defines for cell in wanted))
     kept = []
@@ -50,7 +50,7 @@ def graded_cells(cells: list[Cell], tasks: Collection[str]) -> list[Cell]:
     """Return the cells that these tasks are marked on. `h.check`, and 1.1's `print-first`, only repeat the trials."""
 
     def is_graded(cell_tags: Set[str]) -> bool:
-        return belongs(cell_tags, tasks) and "print-first" not in cell_tags
+        return belongs(cell_tags, tasks) and CellTag.PRINT_FIRST not in cell_tags
 
     functions = [FUNCTIONS[task] for task in tasks if task in FUNCTIONS]
     return cells_to_run([cell for cell in cells if not checked_function(cell)], is_graded, functions)
@@ -104,7 +104,7 @@ def keep(notebook: NotebookNode, is_wanted: Callable[[Set[str]], bool]) -> None:
     running = {cell.number for cell in cells_to_run(code_cells(notebook), is_wanted)}
     for number, cell in enumerate(notebook.cells, start=1):
         if not is_wanted(tags(cell)):
-            cell.metadata.tags = sorted(tags(cell) | ({"remove-cell"} if number in running else SKIPPED))
+            cell.metadata.tags = sorted(tags(cell) | ({CellTag.REMOVE_CELL} if number in running else SKIPPED))
             if cell.cell_type == "code":
                 cell.outputs = []
 

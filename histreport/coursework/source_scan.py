@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterator
 
-from histreport.coursework.notebooks import Cell
+from histreport.coursework.notebooks import Cell, CellTag
 from histreport.coursework.tasks import FUNCTIONS
 from histreport.diagnosis.banned_calls import HELPERS, ROUTINES, allowed_helpers
 
@@ -58,7 +58,7 @@ def violations(cells: list[Cell], *, in_helpers: bool = False) -> Iterator[tuple
         for node in nodes:
             names.learn(node)
         functions = [node for node in nodes if isinstance(node, ast.FunctionDef) and node.name in FUNCTIONS.values()]
-        for tree in functions if "cross-check" in cell.tags else [cell.tree]:
+        for tree in functions if CellTag.CROSS_CHECK in cell.tags else [cell.tree]:
             for line, name in _banned(tree, names):
                 if not (in_helpers and name.endswith(".bincount")):
                     yield cell, line, name

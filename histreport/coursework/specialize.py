@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 
 from histreport import METHODS
 from histreport.coursework.dependencies import parse
-from histreport.coursework.notebooks import INJECTED, code_cells, parameters
+from histreport.coursework.notebooks import CellTag, code_cells, parameters
 
 Values = Mapping[str, object]
 
@@ -36,10 +36,10 @@ def specialize(source: str, values: Values) -> str:
 
 def _bound_outside_the_parameters(notebook: NotebookNode) -> Iterator[str]:
     for cell in code_cells(notebook):
-        if INJECTED in cell.tags:
+        if CellTag.INJECTED in cell.tags:
             continue
         for statement in cell.statements:
-            if "parameters" in cell.tags and isinstance(statement.node, ast.Assign | ast.AnnAssign):
+            if CellTag.PARAMETERS in cell.tags and isinstance(statement.node, ast.Assign | ast.AnnAssign):
                 continue
             for node in ast.walk(statement.node):
                 match node:

@@ -5,7 +5,7 @@ import warnings
 
 from nbformat import NotebookNode
 
-from histreport.coursework.notebooks import tags
+from histreport.coursework.notebooks import CellTag, tags
 from histreport.export.images import embedded
 from histreport.export.markdown import find_math, markdown, parse, with_math
 from histreport.export.outputs import CONTROL_CHARACTER
@@ -16,7 +16,7 @@ def source_html(cell: NotebookNode) -> str:
         return markdown(cell.source)
     if cell.cell_type == "raw":
         return verbatim(cell.source, "output")
-    return "" if "remove-input" in tags(cell) else verbatim(cell.source, "python")
+    return "" if CellTag.REMOVE_INPUT in tags(cell) else verbatim(cell.source, "python")
 
 
 def output_html(output: NotebookNode) -> str:

@@ -16,7 +16,7 @@ from bs4 import BeautifulSoup, Tag
 from nbformat import NotebookNode
 
 from histreport import TITLE, ReportError
-from histreport.coursework.notebooks import INJECTED, tags
+from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.coursework.selection import is_printed
 from histreport.export import cells, images, tables
 from histreport.export.latex import Macros
@@ -106,15 +106,14 @@ class Document:
 
     def _add_notebook(self, name: str, notebook: NotebookNode) -> None:
         macros = Macros()
-        own_cells = [cell for cell in notebook.cells if INJECTED not in tags(cell)]
         previous_start = len(self.blocks)
-        for number, cell in enumerate(own_cells, start=1):
+        for number, cell in enumerate(own_cells(notebook), start=1):
             place = f"{name}, cell {number}"
             try:
                 blocks = self._blocks(cell, name, place, macros)
             except (OSError, ValueError) as error:
                 raise ReportError(f"{place}: {error}") from None
-            if "print-first" in tags(cell):
+            if CellTag.PRINT_FIRST in tags(cell):
                 self.blocks[previous_start:previous_start] = blocks
             elif blocks:
                 previous_start = len(self.blocks)
@@ -130,7 +129,7 @@ class Document:
             piece = parse(cells.without_controls(text, place))  # one by one, so that an unclosed tag ends with its cell
             clean(piece, place)
             _take_definitions(piece, macros)
-            if "references" not in tags(cell):
+            if CellTag.REFERENCES not in tags(cell):
                 self._number(piece, cell, notebook, place, is_ours)
             for script in piece.find_all("script"):
                 self.formulas.append(Equation(str(script.string), script, place))
@@ -138,7 +137,7 @@ class Document:
             return piece
 
         source = tidy(cells.source_html(cell))
-        if "references" in tags(cell):
+        if CellTag.REFERENCES in tags(cell):
             self.sources |= {entry.get_text(): entry for entry in source.find_all("li")}
             return []
         outputs = []
@@ -154,9 +153,9 @@ class Document:
 
     def _append(self, blocks: list[Block], cell: NotebookNode) -> None:
         previous = self.blocks[-1] if self.blocks else None
-        if "exercise" in tags(cell) and cell.cell_type == "markdown":
+        if CellTag.EXERCISE in tags(cell) and cell.cell_type == "markdown":
             blocks = _split_off_solution(blocks[0])
-        elif "exercise" in tags(cell) and previous and previous.is_solution:
+        elif CellTag.EXERCISE in tags(cell) and previous and previous.is_solution:
             for block in blocks:
                 block.is_solution = True
         elif previous and cell.cell_type == "markdown":

@@ -12,7 +12,7 @@ from traitlets import default
 from traitlets.config import Application
 
 from histreport import ReportError
-from histreport.coursework.notebooks import INJECTED, tags
+from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.coursework.selection import is_printed
 from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
@@ -74,10 +74,9 @@ class PDFExporter(ReportExporter):
 
 def _warn_of_stderr(name: str, notebook: NotebookNode, front: ReportMetadata) -> None:
     """A report leaves out what cells wrote to stderr. A build repeats it in the terminal; here it is only named."""
-    own_cells = [cell for cell in notebook.cells if INJECTED not in tags(cell)]
-    for number, cell in enumerate(own_cells, start=1):
+    for number, cell in enumerate(own_cells(notebook), start=1):
         wrote = any(output.get("name") == "stderr" and output.text.strip() for output in cell.get("outputs", []))
-        if wrote and is_printed(cell, front.brief) and "remove-output" not in tags(cell):
+        if wrote and is_printed(cell, front.brief) and CellTag.REMOVE_OUTPUT not in tags(cell):
             warnings.warn(f"{name}, cell {number}: its warnings and progress bars (stderr) are left out", stacklevel=1)
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from nbformat import NotebookNode
 
-from histreport.coursework.notebooks import tags
+from histreport.coursework.notebooks import CellTag, tags
 from histreport.export import streams
 from histreport.export.images import embedded
 from histreport.export.sanitize import warn_unprintable
@@ -27,7 +27,7 @@ CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     """Return the outputs to print, within a cell's limits. All plain text comes back as streams."""
-    if "remove-output" in tags(cell):
+    if CellTag.REMOVE_OUTPUT in tags(cell):
         return []
     outputs = [output for output in cell.get("outputs", []) if not _is_noise(output, cell)]
     outputs = _join_streams([_printable(output, place) for output in outputs])

@@ -14,6 +14,7 @@ import pytest
 from nbval.plugin import IPyNbCell
 
 from histreport import RUBRIC, ReportError
+from histreport.coursework.notebooks import CellTag
 from histreport.coursework.rubric import Rubric, read_rubric
 from histreport.diagnosis.self_check import LEND_CHECK
 from histreport.grading.autograde import ROWS, choose_seed, mark_submission
@@ -80,7 +81,7 @@ def pytest_runtest_call(item: Any) -> Generator[None, None, None]:
     if not isinstance(item, IPyNbCell):
         return (yield)
     notebook, tags = item.parent, set(item.cell.metadata.get("tags", []))
-    if "skip-execution" in tags:
+    if CellTag.SKIP_EXECUTION in tags:
         pytest.skip("tagged skip-execution")
     if STOPPED in notebook.stash:
         pytest.skip(f"the notebook was stopped at {notebook.stash[STOPPED]}")
@@ -102,7 +103,7 @@ def pytest_runtest_call(item: Any) -> Generator[None, None, None]:
                 notebook.stash[STOPPED] = passed.result()
                 item.raise_cell_error(f"Stopped at {passed.result()}")
 
-    if tags & {"parameters", "injected-parameters"}:
+    if tags & {CellTag.PARAMETERS, CellTag.INJECTED}:
         _redirect_results(item)
     if item.cell.execution_count is None and item.cell.source.strip():  # nbval would let it pass
         item.raise_cell_error("Saved cleared or unexecuted; run `make notebooks`")

@@ -14,11 +14,10 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
 from histreport.coursework.dependencies import Statement, statements
-from histreport.coursework.notebooks import code_cells, parameters, tags
+from histreport.coursework.notebooks import CellTag, code_cells, parameters, tags
 from histreport.coursework.selection import SKIPPED, TASK_TAGS
-from histreport.report.lint import ANSWER, PLACEHOLDER
+from histreport.report.lint import PLACEHOLDER
 
-SOLUTION = "solution"
 ANY_QUESTION = "Explain this step in your own words."
 ANY_STUB = "# Your code here\nraise NotImplementedError"
 LINE_LENGTH = 84  # 88, less the indent
@@ -67,7 +66,7 @@ def blank_notebook(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
             continue
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None
-        cells += _blanked(cell, values) if SOLUTION in tags(cell) else [cell]
+        cells += _blanked(cell, values) if CellTag.SOLUTION in tags(cell) else [cell]
     notebook.cells = cells
     notebook.metadata.pop("summary", None)  # it tells what the results show
     _rewrite_parameters(notebook, values)
@@ -83,7 +82,7 @@ def _blanked(cell: NotebookNode, values: Mapping[str, Any]) -> list[NotebookNode
         return [cell]
     headings = re.findall(r"\A#+ .*", cell.source)
     asked = new_markdown_cell("\n\n".join([*headings, f"**Question.** {question}"]), metadata=cell.metadata)
-    return [asked, new_markdown_cell(PLACEHOLDER, metadata={"tags": [*own_tasks, ANSWER]})]
+    return [asked, new_markdown_cell(PLACEHOLDER, metadata={"tags": [*own_tasks, CellTag.ANSWER]})]
 
 
 def _stubs(source: str, values: Mapping[str, Any]) -> list[str]:
@@ -108,7 +107,7 @@ def _rewrite_parameters(notebook: NotebookNode, values: Mapping[str, Any]) -> No
     """Write in the teacher's values, and drop the parameters that only our answers used."""
     unused = set(parameters(notebook)).difference(*(cell.needs for cell in code_cells(notebook)))
     for cell in notebook.cells:
-        if cell.cell_type == "code" and "parameters" in tags(cell):
+        if cell.cell_type == "code" and CellTag.PARAMETERS in tags(cell):
             kept = [line for line in statements(cell.source) if not line.defines or line.defines - unused]
             cell.source = "\n".join(_with_value(line, values) for line in kept)
 

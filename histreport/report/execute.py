@@ -25,7 +25,7 @@ from nbformat import NotebookNode
 
 import histreport
 from histreport import NOTEBOOKS, ReportError
-from histreport.coursework.notebooks import INJECTED, tags
+from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.export import streams
 from histreport.imaging.rendering import FOR_REPORT
 from histreport.report import stderr
@@ -108,9 +108,9 @@ class Executor(NotebookClient):
     async def async_execute_cell(self, cell: NotebookNode, *arguments: Any, **options: Any) -> NotebookNode:
         if self.stopped.is_set():
             raise RuntimeError("stopped")
-        if INJECTED not in tags(cell):  # count as the user's file does
+        if CellTag.INJECTED not in tags(cell):  # count as the user's file does
             self.cell_number += 1
-        if self.for_report and "lab-only" in tags(cell):
+        if self.for_report and CellTag.LAB_ONLY in tags(cell):
             return cell
         self.patience, self.cell_started = PATIENCE, time.monotonic()
         try:
@@ -204,7 +204,7 @@ def pass_on_warnings(name: str, notebook: NotebookNode) -> None:
 
     A figure with boxes for letters fails.
     """
-    cells = [cell for cell in notebook.cells if INJECTED not in tags(cell)]
+    cells = own_cells(notebook)
     for number, cell in enumerate(cells, start=1):
         place = f"{name}, cell {number}"
         outputs = cell.get("outputs", [])

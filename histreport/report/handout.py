@@ -8,12 +8,12 @@ from pathlib import Path
 import nbformat
 
 from histreport import METHODS, NOTEBOOKS, RUBRIC, ReportError
-from histreport.coursework.notebooks import code_cells, tags
+from histreport.coursework.notebooks import CellTag, code_cells, tags
 from histreport.coursework.rubric import Rubric, read_rubric, rows_for, rubric_csv
 from histreport.coursework.tasks import FUNCTIONS
 from histreport.imaging.display import escape
 from histreport.imaging.writing import write_whole
-from histreport.report.blanks import SOLUTION, blank_helpers, blank_notebook
+from histreport.report.blanks import blank_helpers, blank_notebook
 from histreport.report.handin import copy_images, copy_own_files, pointing_at_copies
 from histreport.report.inputs import HOMEWORK, Inputs, gather
 from histreport.report.options import ReportOptions
@@ -49,10 +49,10 @@ def _require_solution_tags(inputs: Inputs) -> None:
     functions = {FUNCTIONS[task] for task in inputs.tasks or () if task in FUNCTIONS}
     for name, notebook in inputs.notebooks.items():
         for cell in code_cells(notebook):
-            if cell.defines & functions and not cell.tags & {SOLUTION, "skip-execution"}:
-                raise ReportError(f"{name}, cell {cell.number} holds an answer; tag it, and any others, `{SOLUTION}`")
-    if not any(SOLUTION in tags(cell) for notebook in inputs.notebooks.values() for cell in notebook.cells):
-        raise ReportError(f"no cell is tagged `{SOLUTION}`; give that tag to the cells that hold the answers")
+            if cell.defines & functions and not cell.tags & {CellTag.SOLUTION, CellTag.SKIP_EXECUTION}:
+                raise ReportError(f"{name}, cell {cell.number} holds an answer; tag it, and any others, `solution`")
+    if not any(CellTag.SOLUTION in tags(cell) for notebook in inputs.notebooks.values() for cell in notebook.cells):
+        raise ReportError("no cell is tagged `solution`; give that tag to the cells that hold the answers")
 
 
 def _write_notebooks(inputs: Inputs, options: ReportOptions, folder: Path) -> None:

@@ -10,7 +10,7 @@ from nbformat import NotebookNode
 
 from histreport import IMAGE_PARAMETERS, NOTEBOOKS, TITLE, ReportError
 from histreport.coursework import selection
-from histreport.coursework.notebooks import code_cells, parameters, part_of, read_notebooks, tags
+from histreport.coursework.notebooks import CellTag, code_cells, parameters, part_of, read_notebooks, tags
 from histreport.coursework.tasks import OWN_IMAGES, PARTS, TASKS
 from histreport.imaging.reading import list_pictures, read_with_notes
 from histreport.report.options import ReportOptions, TitleBlock
@@ -127,5 +127,5 @@ def _unread_slots(notebook: NotebookNode, tasks: tuple[str, ...] | None) -> set[
     if tasks is None:
         return set()
     return set(IMAGE_PARAMETERS).difference(
-        *(cell.needs for cell in code_cells(notebook) if "skip-execution" not in cell.tags)
+        *(cell.needs for cell in code_cells(notebook) if CellTag.SKIP_EXECUTION not in cell.tags)
     )

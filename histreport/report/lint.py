@@ -7,13 +7,12 @@ from collections.abc import Collection, Iterator
 from nbformat import NotebookNode
 
 from histreport.coursework import source_scan
-from histreport.coursework.notebooks import Cell, code_cells, injected, own_cells, part_of, running_cells, tags
+from histreport.coursework.notebooks import Cell, CellTag, code_cells, injected, own_cells, part_of, running_cells, tags
 from histreport.coursework.selection import checked_function, graded_cells, is_printed
 from histreport.coursework.tasks import FUNCTIONS, PARTS
 from histreport.diagnosis.self_check import CHECK, FAULT, LEND_CHECK
 
 PLACEHOLDER = "Your answer here"
-ANSWER = "answer"  # the tag of a handout's cell that holds the placeholder
 
 
 def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
@@ -70,7 +69,7 @@ def _function_at(cell: Cell, line: int) -> str:
 
 def _unanswered(notebook: NotebookNode) -> Iterator[tuple[int, str]]:
     for number, cell in enumerate(notebook.cells, start=1):
-        is_emptied = ANSWER in tags(cell) and not cell.source.strip()
+        is_emptied = CellTag.ANSWER in tags(cell) and not cell.source.strip()
         has_placeholder = cell.cell_type == "markdown" and PLACEHOLDER.lower() in cell.source.lower()
         if is_printed(cell, brief=True) and (is_emptied or has_placeholder):
             yield number, f"the question above it is unanswered; put your own words in place of “{PLACEHOLDER}”"

@@ -10,7 +10,7 @@ from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
 from histreport.coursework.dependencies import parse
-from histreport.coursework.notebooks import running_cells
+from histreport.coursework.notebooks import CellTag, running_cells
 
 PROJECT = NOTEBOOKS.parent
 NOT_THE_STUDENTS = ("histreport", "build")
@@ -38,7 +38,7 @@ class OwnFiles:
 
 def find_own_files(notebooks: Iterable[NotebookNode]) -> OwnFiles:
     cells = [cell for notebook in notebooks for cell in running_cells(notebook)]
-    named = {path for cell in cells if "parameters" not in cell.tags for path in _paths_in(cell.tree)}
+    named = {path for cell in cells if CellTag.PARAMETERS not in cell.tags for path in _paths_in(cell.tree)}
     folders = [NOTEBOOKS, PROJECT, *sorted(path for path in named if path.is_dir())]  # as in sys.path.append("../src")
     own = OwnFiles(data={path for path in named if path.is_file()})
     waiting = {name for cell in cells for name in imported_names(cell.tree)}

@@ -12,7 +12,7 @@ from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
 from histreport.coursework.dependencies import Statement
-from histreport.coursework.notebooks import Cell, code_cells, parameters
+from histreport.coursework.notebooks import Cell, CellTag, code_cells, parameters
 from histreport.coursework.selection import checked_function
 from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
@@ -53,9 +53,9 @@ def without_machinery(notebook: NotebookNode) -> NotebookNode:
     for cell in code_cells(notebook):
         added = set()
         if all(_only_drives(statement, machinery) for statement in cell.statements) and cell.statements:
-            added.add("remove-input")
+            added.add(CellTag.REMOVE_INPUT)
         if checked_function(cell) and _follows_its_function(cell, notebook):
-            added.add("print-first")
+            added.add(CellTag.PRINT_FIRST)
         printed.cells[cell.number - 1].metadata.tags = sorted(cell.tags | added)
     return printed
 

@@ -7,7 +7,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
-from histreport.coursework.notebooks import fill, own_cells, read_notebooks, tags
+from histreport.coursework.notebooks import CellTag, fill, own_cells, read_notebooks, tags
 from histreport.imaging.slider import WIDGET
 from histreport.report.execute import run_all
 from histreport.report.lint import lend_check
@@ -37,7 +37,10 @@ def remove_what_varies(notebook: NotebookNode) -> None:
         cell.execution_count = count
         cell.metadata.pop("execution", None)
         shows_widget = any(WIDGET in output.get("data", {}) for output in cell.outputs)
-        if shows_widget and tags(cell) & {"lab-only", "nbval-ignore-output"}:  # it has a random id, and needs a kernel
+        if shows_widget and tags(cell) & {
+            CellTag.LAB_ONLY,
+            "nbval-ignore-output",
+        }:  # it has a random id, and needs a kernel
             cell.outputs = []
         for output in cell.outputs:
             if "execution_count" in output:
