@@ -3,9 +3,10 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 RUNS_ITS_CODE = re.compile(r"^([ \t]*)%%?(?:time|timeit|prun|capture)\b(?: +-\w ?\d*)* *", re.MULTILINE)
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
@@ -13,6 +14,8 @@ COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 SCOPES = (*FUNCTIONS, *COMPREHENSIONS, ast.ClassDef)
 COMPOUND = (ast.For, ast.While, ast.If, ast.With, ast.Try)
 CELLS_REMEMBERED = 500  # a few submissions' worth
+
+Node = TypeVar("Node", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,18 @@ class Statement:
         """A function looks its names up when it is called, so it sees their last definitions."""
         value = getattr(self.node, "value", self.node)
         return isinstance(value, (*FUNCTIONS, ast.ClassDef))
+
+
+def reachable(start: Iterable[Node], neighbors: Callable[[Node], Iterable[Node]]) -> list[Node]:
+    """Return the nodes in `start`, their neighbors, the neighbors of those, and so on, each once and nearest first."""
+    found = list(dict.fromkeys(start))
+    seen = set(found)
+    for node in found:  # the list grows while we walk it
+        for neighbor in neighbors(node):
+            if neighbor not in seen:
+                seen.add(neighbor)
+                found.append(neighbor)
+    return found
 
 
 @lru_cache(CELLS_REMEMBERED)

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from histreport import METHODS, NOTEBOOKS
-from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, statements
+from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, reachable, statements
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import graded_cells
 from histreport.coursework.specialize import specialize
@@ -85,9 +85,7 @@ def _is_function(statement: Statement) -> bool:
 
 def _with_its_calls(name: str, functions: dict[str, Statement]) -> str:
     """Return the source of a function and of all those that it reaches."""
-    reached = [name]
-    for caller in reached:  # which grows meanwhile
-        reached += sorted(functions[caller].needs & functions.keys() - set(reached))
+    reached = reachable([name], lambda caller: sorted(functions[caller].needs & functions.keys()))
     return "\n".join(functions[one].source for one in reached)
 
 

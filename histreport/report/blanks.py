@@ -13,7 +13,7 @@ from typing import Any
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from histreport.coursework.dependencies import Statement, statements
+from histreport.coursework.dependencies import Statement, reachable, statements
 from histreport.coursework.notebooks import CellTag, code_cells, parameters, tags
 from histreport.coursework.selection import SKIPPED, TASK_TAGS
 from histreport.report.lint import PLACEHOLDER
@@ -137,10 +137,10 @@ def blank_helpers(source: str) -> str:
     public = {name for statement in exports for name in re.findall(r"\"(\w+)\"", statement.source)}
     functions = [statement for statement in code if statement.runs_later]
     public |= {name for statement in functions for name in statement.defines if not name.startswith("_")}
-    answers = _with_their_users(REFERENCE_ANSWERS, functions)
+    answers = set(reachable(REFERENCE_ANSWERS, lambda name: _users_of(name, functions)))
 
     kept = [statement for statement in code[1:] if not statement.is_import and statement not in exports]
-    needed = _with_what_they_use(public - answers, kept)
+    needed = set(reachable(public - answers, lambda name: _needs_of(name, kept)))
     imports = [line for statement in code if statement.is_import and (line := _import_of(statement, needed))]
     definitions = [statement.source for statement in kept if statement.defines & needed]
     names = "".join(f'    "{name}",\n' for name in sorted(public - answers))
@@ -148,14 +148,12 @@ def blank_helpers(source: str) -> str:
     return "\n\n\n".join([top, *definitions]) + "\n"
 
 
-def _with_their_users(names: set[str], code: Collection[Statement]) -> set[str]:
-    more = names.union(*(statement.defines for statement in code if statement.needs & names))
-    return names if more == names else _with_their_users(more, code)
+def _users_of(name: str, code: Collection[Statement]) -> set[str]:
+    return {user for statement in code if name in statement.needs for user in statement.defines}
 
 
-def _with_what_they_use(names: set[str], code: Collection[Statement]) -> set[str]:
-    more = names.union(*(statement.needs for statement in code if statement.defines & names))
-    return names if more == names else _with_what_they_use(more, code)
+def _needs_of(name: str, code: Collection[Statement]) -> set[str]:
+    return {need for statement in code if name in statement.defines for need in statement.needs}
 
 
 def _import_of(statement: Statement, needed: set[str]) -> str:

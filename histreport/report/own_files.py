@@ -9,7 +9,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
-from histreport.coursework.dependencies import parse
+from histreport.coursework.dependencies import parse, reachable
 from histreport.coursework.notebooks import CellTag, running_cells
 
 PROJECT = NOTEBOOKS.parent
@@ -27,27 +27,16 @@ class OwnFiles:
 
     def imports_behind(self, names: Iterable[str]) -> set[str]:
         """Return these modules' names, and those of all that the student's modules among them import."""
-        found: set[str] = set()
-        waiting = set(names)
-        while waiting:
-            found.add(name := waiting.pop())
-            if name in self.modules:
-                waiting |= _imports_of(self.modules[name]) - found
-        return found
+        return set(reachable(names, lambda name: _imports_of(self.modules[name]) if name in self.modules else ()))
 
 
 def find_own_files(notebooks: Iterable[NotebookNode]) -> OwnFiles:
     cells = [cell for notebook in notebooks for cell in running_cells(notebook)]
     named = {path for cell in cells if CellTag.PARAMETERS not in cell.tags for path in _paths_in(cell.tree)}
     folders = [NOTEBOOKS, PROJECT, *sorted(path for path in named if path.is_dir())]  # as in sys.path.append("../src")
-    own = OwnFiles(data={path for path in named if path.is_file()})
-    waiting = {name for cell in cells for name in imported_names(cell.tree)}
-    while waiting:
-        name = waiting.pop()
-        if name not in own.modules and (module := _find_module(name, folders)):
-            own.modules[name] = module
-            waiting |= _imports_of(module)
-    return own
+    imported = {path for cell in cells for path in _modules_named(imported_names(cell.tree), folders)}
+    modules = reachable(imported, lambda module: _modules_named(_imports_of(module), folders))
+    return OwnFiles({module.stem: module for module in modules}, {path for path in named if path.is_file()})
 
 
 def imported_names(tree: ast.AST) -> Iterator[str]:
@@ -69,6 +58,10 @@ def _paths_in(tree: ast.AST) -> Iterator[Path]:
                 top_folder = path.relative_to(PROJECT).parts[0]
                 if top_folder not in NOT_THE_STUDENTS:
                     yield path
+
+
+def _modules_named(names: Iterable[str], folders: list[Path]) -> list[Path]:
+    return [module for name in names if (module := _find_module(name, folders))]
 
 
 def _find_module(name: str, folders: list[Path]) -> Path | None:
