@@ -4,7 +4,7 @@ READY := .venv/ready
 
 REPORT_VARIABLES := PICTURES RATE TITLE COURSE AUTHOR STUDENT_ID PARTS
 SHARED_VARIABLES := ASSIGNMENT TASKS IMAGE DARK OVEREXPOSED SOURCE REFERENCE FORMULA ROUNDING RULE OUT
-GRADE_VARIABLES := SUBMISSIONS TIME_LIMIT RUBRIC
+GRADE_VARIABLES := SUBMISSIONS TIME_LIMIT RUBRIC MARKS GRADEBOOK GRADEBOOK_COLUMN
 
 # The user's values reach the command through the environment, unexpanded, so neither make nor the shell reads them.
 define export_as_typed
@@ -46,6 +46,9 @@ GRADE_FLAGS = --out="$$root/build/grades" $(SHARED_FLAGS) $(IMAGE_FLAGS)
 GRADE_FLAGS += $(call flag,--class-folder,SUBMISSIONS)
 GRADE_FLAGS += $(call flag,--time-limit,TIME_LIMIT)
 GRADE_FLAGS += $(call flag,--rubric,RUBRIC)
+GRADE_FLAGS += $(call flag,--marks,MARKS)
+GRADE_FLAGS += $(call flag,--gradebook,GRADEBOOK)
+GRADE_FLAGS += $(call flag,--gradebook-column,GRADEBOOK_COLUMN)
 
 # After `make -C`, relative paths still mean the folder the user is in, which PWD remembers.
 MAKE_COMMAND_LINE = $(shell ps -o args= -p $$PPID 2>/dev/null)

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from histreport import IMAGE_PARAMETERS, METHODS, RUBRIC, ReportError
 from histreport.coursework.tasks import ASSIGNMENTS, Assignment, choose_tasks
-from histreport.grading.options import GradeOptions
+from histreport.grading.options import GradeOptions, choose_seed
 from histreport.report.options import ReportOptions, TitleBlock
 
 TEXT_FLAGS = ("--title", "--course", "--author", "--student-id")
@@ -80,6 +80,7 @@ def report_options(arguments: argparse.Namespace) -> ReportOptions:
 
 def grade_options(arguments: argparse.Namespace) -> GradeOptions:
     return GradeOptions(
+        seed=choose_seed(),
         submissions=[match for typed in arguments.submissions for match in expand(typed)],
         class_folder=arguments.class_folder,
         tasks=choose_tasks(arguments.assignment, arguments.tasks),
@@ -87,6 +88,9 @@ def grade_options(arguments: argparse.Namespace) -> GradeOptions:
         images=given(arguments, *IMAGE_PARAMETERS),
         time_limit=arguments.time_limit,
         rubric=arguments.rubric,
+        marks=arguments.marks,
+        gradebook=arguments.gradebook,
+        gradebook_column=arguments.gradebook_column,
         out=arguments.out,
     )
 
@@ -152,6 +156,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     restore_double_dashes(arguments, parser)
     if arguments.command == "grade" and not (arguments.submissions or arguments.class_folder):
         grade.error("name the work to grade, or give --class-folder; with make, give SUBMISSIONS=folder")
+    if arguments.command == "grade" and bool(arguments.gradebook) != bool(arguments.gradebook_column):
+        grade.error("give both --gradebook and --gradebook-column; with make, GRADEBOOK= and GRADEBOOK_COLUMN=")
     if arguments.command == "handout" and not (arguments.assignment or arguments.tasks):
         handout.error("say which homework to set, with --assignment or --tasks; with make, ASSIGNMENT= or TASKS=")
     return arguments
@@ -180,6 +186,9 @@ def add_grade_options(parser: argparse.ArgumentParser) -> None:
     add_choices(parser)
     parser.add_argument("--time-limit", type=seconds, default=120, metavar="SECONDS", help="for each notebook")
     parser.add_argument("--rubric", type=path, default=RUBRIC, metavar="FILE", help="your own table of points")
+    parser.add_argument("--marks", type=path, metavar="FILE", help="your own marks and comments, from marking.html")
+    parser.add_argument("--gradebook", type=path, metavar="FILE", help="a CSV sheet exported from the course site")
+    parser.add_argument("--gradebook-column", metavar="NAME", help="its column for this homework, or how that starts")
     parser.add_argument("--out", type=path, default="build/grades", metavar="FOLDER", help="default: %(default)s")
 
 

@@ -2,8 +2,6 @@
 
 import contextlib
 import errno
-import os
-import secrets
 import shutil
 import tempfile
 import tokenize
@@ -24,11 +22,11 @@ from histreport.grading.discovery import FILE_NAMES, Notebook, find_notebooks, h
 from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, describe, name_in, own_files, some_of
 from histreport.grading.image_checks import mark_by_images
 from histreport.grading.notebook_checks import judge_row
+from histreport.grading.options import GradeOptions
 from histreport.grading.results import RowResult
-from histreport.grading.runner import Run, Settings, run_notebook
+from histreport.grading.runner import Run, run_notebook
 
 ROWS = (*TASKS, "R")  # those that can be marked without a person
-SEED = "HISTREPORT_SEED"
 VIOLATIONS_SHOWN = 10
 FULL_DISK = f"[Errno {errno.ENOSPC}]"
 
@@ -50,45 +48,37 @@ class Workspace:
     scratch: Path
 
 
-def choose_seed() -> int:
-    """Return a new seed for the trials, or the one in the environment, which repeats an earlier run."""
-    typed = os.environ.get(SEED, "").strip()
-    if typed and not typed.isdecimal():
-        raise ReportError(f"{SEED} must be a whole number, such as the one in the feedback, not {typed!r}")
-    return int(typed) if typed else secrets.randbelow(10**9)
-
-
-def mark_submission(source: Path, rows: list[str], settings: Settings) -> dict[str, RowResult]:
+def mark_submission(source: Path, rows: list[str], options: GradeOptions) -> dict[str, RowResult]:
     """Mark the notebooks in a folder or a zip on these of `ROWS`. Raises ReportError if it cannot be opened."""
-    with new_desk() as desk:
-        if settings.in_place:
-            desk = replace(desk, files=source.resolve(), root=source.resolve())
+    with new_workspace() as workspace:
+        if options.in_place:
+            workspace = replace(workspace, files=source.resolve(), root=source.resolve())
         else:
-            unpack(Submission.of(Item.at(source)), desk.files)
-        return _by_notebooks(desk, _notebooks_in(desk.files), rows, settings).marks
+            unpack(Submission.of(Item.at(source)), workspace.files)
+        return _by_notebooks(workspace, _notebooks_in(workspace.files), rows, options).marks
 
 
 @contextlib.contextmanager
-def new_desk() -> Iterator[Workspace]:
+def new_workspace() -> Iterator[Workspace]:
     with tempfile.TemporaryDirectory(prefix="histreport-", ignore_cleanup_errors=True) as folder:
         scratch = Path(folder).resolve()
         root = scratch / "submission"
         yield Workspace(root / "files", root, scratch)  # one folder down, so that "../images" is still inside
 
 
-def mark_work(desk: Workspace, rows: list[str], settings: Settings, course: dict[str, Path]) -> Marked:
+def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> Marked:
     """Mark by our notebooks if the submission has any, and otherwise by its images. The marks name its files."""
-    notebooks = _notebooks_in(desk.files)
+    notebooks = _notebooks_in(workspace.files)
     damaged = [path for path, notebook in notebooks.items() if notebook is None]
     if any(notebook.is_ours if notebook else has_usual_name(path.name) for path, notebook in notebooks.items()):
-        marked = _by_notebooks(desk, notebooks, rows, settings)
+        marked = _by_notebooks(workspace, notebooks, rows, options)
         marked.notes += similarity.shipped_notes(marked.prints)
-    elif damaged and damaged == list(own_files(desk.files, NOTEBOOK, SOURCE, IMAGE)):
-        raise ReportError(f"{name_in(desk.files, damaged[0])} is not a valid notebook; ask for it again")
+    elif damaged and damaged == list(own_files(workspace.files, NOTEBOOK, SOURCE, IMAGE)):
+        raise ReportError(f"{name_in(workspace.files, damaged[0])} is not a valid notebook; ask for it again")
     else:
-        marked = _by_images(desk.files, rows, course, settings.choices)
+        marked = _by_images(workspace.files, rows, options.images, options.choices)
     if damaged:
-        marked.notes.append(f"Not a valid notebook: {some_of(name_in(desk.files, path) for path in damaged)}.")
+        marked.notes.append(f"Not a valid notebook: {some_of(name_in(workspace.files, path) for path in damaged)}.")
     return marked
 
 
@@ -108,28 +98,30 @@ def _by_images(folder: Path, rows: list[str], course: dict[str, Path], choices: 
     return Marked(marks, [note])
 
 
-def _by_notebooks(desk: Workspace, opened: dict[Path, Notebook | None], rows: list[str], settings: Settings) -> Marked:
+def _by_notebooks(
+    workspace: Workspace, opened: dict[Path, Notebook | None], rows: list[str], options: GradeOptions
+) -> Marked:
     marked = Marked()
     ours = [notebook for notebook in opened.values() if notebook and notebook.is_ours]
     rows_of: dict[Notebook, list[str]] = defaultdict(list)
     for row in (row for row in rows if row in TASKS):
-        found = find_notebooks(row, ours, desk.files)
+        found = find_notebooks(row, ours, workspace.files)
         if not found:
             marked.marks[row] = _missing(row, list(opened))
             continue
         rows_of[found[0]].append(row)
-        chosen, *rivals = (name_in(desk.files, notebook.path) for notebook in found)
+        chosen, *rivals = (name_in(workspace.files, notebook.path) for notebook in found)
         marked.graded_files[row] = chosen
         if rivals:
             marked.notes.append(f"Graded {chosen}, and not its rival {some_of(rivals)}.")
-    marked.notes += _other_work(desk.files, rows, rows_of, opened)
+    marked.notes += _other_work(workspace.files, rows, rows_of, opened)
 
     runs: list[tuple[Run, list[str]]] = []
     for notebook, its_rows in rows_of.items():
-        if not settings.in_place:
+        if not options.in_place:
             _lend_samples(notebook)
-        run = run_notebook(notebook, its_rows, desk.root, desk.scratch / f"run-{len(runs)}", settings)
-        marked.marks |= {row: _mark_row(row, run, settings) for row in its_rows}
+        run = run_notebook(notebook, its_rows, workspace.root, workspace.scratch / f"run-{len(runs)}", options)
+        marked.marks |= {row: _mark_row(row, run, options) for row in its_rows}
         marked.notes += _notes_on(run)
         marked.prints |= similarity.fingerprints(notebook.cells, its_rows)
         runs.append((run, its_rows))
@@ -186,12 +178,12 @@ def _lend_samples(notebook: Notebook) -> None:
         shutil.copytree(NOTEBOOKS.parent / "images", images)
 
 
-def _mark_row(row: str, run: Run, settings: Settings) -> RowResult:
+def _mark_row(row: str, run: Run, options: GradeOptions) -> RowResult:
     images: tuple[Path, ...] = ()
     is_slip = False
     try:
         images = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
-        return RowResult(True, judge_row(row, run, settings.choices), images=images)
+        return RowResult(True, judge_row(row, run, options.choices), images=images)
     except CheckFailed as failure:
         reason, is_slip = str(failure), isinstance(failure, KnownMistake)
     except (LookupError, TypeError, ValueError, AttributeError) as error:  # the student's code can reach the record

@@ -16,14 +16,13 @@ from histreport.coursework.rubric import Rubric, read_rubric, rows_for
 from histreport.diagnosis.input_variants import read
 from histreport.grading import pages, similarity
 from histreport.grading.archives import Submission, unpack
-from histreport.grading.autograde import ROWS, Marked, Workspace, choose_seed, mark_work, new_desk
+from histreport.grading.autograde import ROWS, Marked, Workspace, mark_work, new_workspace
 from histreport.grading.file_types import counted, some_of
 from histreport.grading.gradebook import SubmissionResult, grades_csv
 from histreport.grading.limits import MEMORY_LIMIT
 from histreport.grading.options import GradeOptions
 from histreport.grading.results import RowResult, feedback_json
 from histreport.grading.roster import Roster, read_roster, students_in
-from histreport.grading.runner import Settings
 
 GRADES, INDEX, RESULTS = "grades.csv", "index.html", "results.json"
 BY_HAND = RowResult(False, "no automatic check exists for this row; mark it by hand", by_hand=True)
@@ -32,13 +31,12 @@ BY_HAND = RowResult(False, "no automatic check exists for this row; mark it by h
 def grade(options: GradeOptions) -> int:
     """Return 0 if everyone was graded, whatever their marks, and 2 if a submission could not be opened."""
     rubric = _chosen_rows(read_rubric(options.rubric), options.tasks)
-    settings = Settings(choose_seed(), options.time_limit, options.choices)
     _vet_images(options.images)
     out = options.out
     with read_roster(options, reserved=(GRADES, INDEX)) as roster:
         out.mkdir(parents=True, exist_ok=True)  # fails now, and not after the whole class has run
         with tempfile.TemporaryDirectory(prefix=".drafts-", dir=out) as drafts:
-            grader = Grader(rubric, settings, options.images, Path(drafts))
+            grader = Grader(rubric, options, Path(drafts))
             _announce(roster, options)
             graded = grader.grade_class(roster.submissions)
             (grader.drafts / INDEX).write_bytes(pages.index(rubric, graded, roster.passed_over))
@@ -84,8 +82,7 @@ class Grader:
     """Writes each student's feedback as soon as it is known, so that only the marks stay in memory."""
 
     rubric: Rubric
-    settings: Settings
-    course: dict[str, Path]
+    options: GradeOptions
     drafts: Path
     prints: dict[str, similarity.Fingerprints] = field(default_factory=dict)
     class_warnings: dict[str, str] = field(default_factory=dict)
@@ -110,28 +107,28 @@ class Grader:
                     for future in wait(left, timeout=0.2, return_when=FIRST_COMPLETED).done:
                         yield left.pop(future), future.result()
             finally:
-                self.settings.cancelled.set()
+                self.options.cancelled.set()
                 pool.shutdown(cancel_futures=True)
 
     def grade_one(self, submission: Submission) -> SubmissionResult:
         try:
-            with new_desk() as desk:
-                graded = self.mark(submission, desk)
-                page = pages.feedback(submission.name, self.rubric, graded, self.settings.seed, desk.files)
+            with new_workspace() as workspace:
+                graded = self.mark(submission, workspace)
+                page = pages.feedback(submission.name, self.rubric, graded, self.options.seed, workspace.files)
         except Exception as error:  # whatever one submission does, the rest of the class is graded
             problem = _problem(error)
             marks = dict.fromkeys(self.rubric, RowResult(False, problem, by_hand=True))
             graded = SubmissionResult(marks, (f"{problem[0].upper()}{problem[1:]}.", *submission.notes), problem)
-            page = pages.feedback(submission.name, self.rubric, graded, self.settings.seed, self.drafts)
+            page = pages.feedback(submission.name, self.rubric, graded, self.options.seed, self.drafts)
         folder = self.drafts / submission.name
         folder.mkdir()
         (folder / pages.FEEDBACK).write_bytes(page)
-        (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, self.settings.seed, graded.notes))
+        (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, self.options.seed, graded.notes))
         return graded
 
-    def mark(self, submission: Submission, desk: Workspace) -> SubmissionResult:
-        notes = [*submission.notes, *unpack(submission, desk.files)]
-        if not submission.is_from_site and (students := students_in(desk.files)):
+    def mark(self, submission: Submission, workspace: Workspace) -> SubmissionResult:
+        notes = [*submission.notes, *unpack(submission, workspace.files)]
+        if not submission.is_from_site and (students := students_in(workspace.files)):
             warning = (
                 f"This looks like a class ({some_of(students)}), but was graded as one student. Give the folder or zip"
                 " that holds the students, and nothing else, as --class-folder (SUBMISSIONS= with make)."
@@ -139,7 +136,7 @@ class Grader:
             self.class_warnings[submission.name] = warning
             notes.append(warning)
 
-        marked = mark_work(desk, [row for row in self.rubric if row in ROWS], self.settings, self.course)
+        marked = mark_work(workspace, [row for row in self.rubric if row in ROWS], self.options)
         self.prints[submission.name] = marked.prints
         graded = SubmissionResult(
             {row: _with_its_file(row, marked) for row in self.rubric}, was_run=bool(marked.graded_files)

@@ -17,10 +17,10 @@ from histreport import RUBRIC, ReportError
 from histreport.coursework.notebooks import CellTag
 from histreport.coursework.rubric import Rubric, read_rubric
 from histreport.diagnosis.self_check import LEND_CHECK
-from histreport.grading.autograde import ROWS, choose_seed, mark_submission
+from histreport.grading.autograde import ROWS, mark_submission
 from histreport.grading.limits import TIME_LIMIT, Limits
+from histreport.grading.options import GradeOptions, choose_seed
 from histreport.grading.results import RowResult, feedback_json, scores, seed_note
-from histreport.grading.runner import Settings
 
 MASKS = Path(__file__).with_name("nbval.cfg")
 ROW_TEST = re.compile(r"test_rubric\.py::test_([A-Za-z0-9]+)")
@@ -69,11 +69,11 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 @pytest.fixture(scope="session")
 def marks(pytestconfig: pytest.Config) -> dict[str, RowResult]:
     """This checkout's marks, from a fresh run of its notebooks."""
-    settings = Settings(pytestconfig.stash[SEED], pytestconfig.getoption("time_limit"), in_place=True)
+    options = GradeOptions(pytestconfig.stash[SEED], pytestconfig.getoption("time_limit"), in_place=True)
     rows = [row for row in ROWS if row in pytestconfig.stash[RUBRIC_ROWS]]
     if rows == ["R"]:
         rows = list(ROWS)  # R judges the other rows' functions
-    return mark_submission(pytestconfig.rootpath, rows, settings)
+    return mark_submission(pytestconfig.rootpath, rows, options)
 
 
 @pytest.hookimpl(wrapper=True)

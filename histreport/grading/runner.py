@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from histreport.diagnosis.trials import Arguments, make_trials
 from histreport.grading import records
 from histreport.grading.discovery import Notebook
 from histreport.grading.limits import Limits
+from histreport.grading.options import GradeOptions
 from histreport.grading.records import Record
 from histreport.grading.versions import newer_python_note
 from histreport.imaging.rendering import FOR_REPORT
@@ -27,17 +27,6 @@ import gc, runpy
 gc.disable()
 runpy.run_module("histreport.grading.worker", run_name="__main__", alter_sys=True)
 """
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What is the same for every submission in one grading."""
-
-    seed: int
-    time_limit: float
-    choices: dict[str, str] = field(default_factory=dict)  # the formula, rounding and rule that the grader insists on
-    in_place: bool = False  # run in the submission's own folder, as `make test` does, and not in a copy
-    cancelled: threading.Event = field(default_factory=threading.Event)
 
 
 @dataclass
@@ -59,10 +48,10 @@ class Run:
         return [f"{self.notebook.path.name}, {trouble}" for trouble in found]
 
 
-def run_notebook(notebook: Notebook, rows: list[str], root: Path, scratch: Path, settings: Settings) -> Run:
+def run_notebook(notebook: Notebook, rows: list[str], root: Path, scratch: Path, options: GradeOptions) -> Run:
     """Run the cells that `rows` need. The results stay in `scratch`, a new folder."""
     functions = {row: FUNCTIONS[row] for row in rows if row in FUNCTIONS}
-    run = Run(notebook, {function: make_trials(function, settings.seed) for function in set(functions.values())})
+    run = Run(notebook, {function: make_trials(function, options.seed) for function in set(functions.values())})
     job_file, record_file, results = scratch / "job.json", scratch / "record.json", scratch / "results"
     results.mkdir(parents=True)
     record_file.touch()
@@ -70,19 +59,19 @@ def run_notebook(notebook: Notebook, rows: list[str], root: Path, scratch: Path,
         "cells": [(cell.number, cell.source) for cell in graded_cells(notebook.cells, rows)],
         "rows": {row: {"function": name, "results": TASKS[row].results} for row, name in functions.items()},
         "trials": run.calls,
-        "disposable": not settings.in_place,
+        "disposable": not options.in_place,
         "root": str(root),
         "scratch": str(scratch),
         "results": str(results),
         "record": str(record_file),
     }
     records.append(job_file, job)
-    passed = _run_kernel(job_file, notebook.path.parent, settings)
+    passed = _run_kernel(job_file, notebook.path.parent, options)
     _read_back(run, records.read(record_file), passed)
     return run
 
 
-def _run_kernel(job_file: Path, folder: Path, settings: Settings) -> str:
+def _run_kernel(job_file: Path, folder: Path, options: GradeOptions) -> str:
     """Return the limit that the kernel passed, or ""."""
     command = [sys.executable, "-P", "-c", LAUNCH, str(job_file)]
     environment = _environment(scratch=job_file.parent)
@@ -90,9 +79,9 @@ def _run_kernel(job_file: Path, folder: Path, settings: Settings) -> str:
     with subprocess.Popen(
         command, cwd=folder, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True
     ) as kernel:
-        limits = Limits(kernel.pid, settings.time_limit)
+        limits = Limits(kernel.pid, options.time_limit)
         try:
-            return limits.wait(lambda seconds: _has_ended(kernel, seconds) or settings.cancelled.is_set())
+            return limits.wait(lambda seconds: _has_ended(kernel, seconds) or options.cancelled.is_set())
         finally:
             limits.kill()
             if os.name == "posix":

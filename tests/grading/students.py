@@ -1,5 +1,6 @@
 """Submissions to grade: a notebook that a student wrote from nothing, and edited copies of ours."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import nbformat
 from PIL import Image
 
 from histreport.grading.autograde import ROWS, mark_submission
-from histreport.grading.runner import Settings
+from histreport.grading.options import GradeOptions
 from tests.grading import solutions
 from tests.samples import code, photo
 
@@ -82,5 +83,11 @@ def redefine(path, function, source):
 
 def lost(folder, rows="B1 B2 R", time_limit=120):
     """Return the feedback of each row that the submission does not earn."""
-    marks = mark_submission(folder, rows.split() if rows else list(ROWS), Settings(seed=1, time_limit=time_limit))
+    marks = mark_submission(folder, rows.split() if rows else list(ROWS), GradeOptions(seed=1, time_limit=time_limit))
     return {row: mark.feedback for row, mark in marks.items() if not mark.passed}
+
+
+def grades(out="build/grades"):
+    assert Path(out, "grades.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    with Path(out, "grades.csv").open(encoding="utf-8-sig", newline="") as file:
+        return {row.pop("submission"): row for row in csv.DictReader(file)}

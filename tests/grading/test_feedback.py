@@ -13,10 +13,9 @@ from bs4 import BeautifulSoup
 from PIL import Image
 
 from histreport.grading.autograde import mark_submission
-from histreport.grading.runner import Settings
+from histreport.grading.options import GradeOptions
 from tests.grading import solutions
-from tests.grading.students import B1, edit, own_work
-from tests.grading.test_grade import grades
+from tests.grading.students import B1, edit, grades, own_work
 from tests.samples import code, photo
 
 MARKUP = '<b>first & "#1" 100% <img src=x>'
@@ -106,7 +105,7 @@ def test_slip_counts_only_if_the_row_is_right_in_all_else(tmp_path, function, ch
     folder = own_work(tmp_path / "student", B1, function=function)
     if change:
         edit(folder / "作業 3.ipynb", *change)
-    mark = mark_submission(folder, ["B1"], Settings(1, 120, choices))["B1"]
+    mark = mark_submission(folder, ["B1"], GradeOptions(1, 120, choices))["B1"]
     assert (mark.passed, mark.is_slip) == (False, is_slip), mark.feedback
 
 

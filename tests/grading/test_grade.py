@@ -1,6 +1,5 @@
 """`histreport grade`, and the Gradescope recipe that the docs give for it."""
 
-import csv
 import json
 import re
 import shutil
@@ -11,7 +10,7 @@ import pytest
 
 from histreport.grading.gradebook import as_text
 from tests.grading import solutions
-from tests.grading.students import ROOT, copy_of, own_work
+from tests.grading.students import ROOT, copy_of, grades, own_work
 from tests.samples import snapshot
 
 # Stands in for a new Python with the packages installed, so that the test needs no network.
@@ -22,12 +21,6 @@ case "$*" in
   *) exec "{sys.executable}" "$@" ;;
 esac
 """
-
-
-def grades(out="build/grades"):
-    assert Path(out, "grades.csv").read_bytes().startswith(b"\xef\xbb\xbf")
-    with Path(out, "grades.csv").open(encoding="utf-8-sig", newline="") as file:
-        return {row.pop("submission"): row for row in csv.DictReader(file)}
 
 
 def test_class_of_folders_and_zips(command, tmp_path, monkeypatch):

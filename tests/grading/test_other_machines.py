@@ -15,7 +15,8 @@ from histreport.diagnosis.trials import CheckFailed
 from histreport.grading import versions
 from histreport.grading.discovery import Notebook
 from histreport.grading.notebook_checks import judge_row
-from histreport.grading.runner import Settings, run_notebook
+from histreport.grading.options import GradeOptions
+from histreport.grading.runner import run_notebook
 from histreport.grading.worker.paths import PathResolver
 from tests.samples import code, photo
 
@@ -72,7 +73,7 @@ def run_a1(root, **steps):
     notebook = nbformat.v4.new_notebook(cells=[code(source) for source in (STEPS | steps).values()])
     path = root / "notebooks/mine.ipynb"
     nbformat.write(notebook, path)
-    return run_notebook(Notebook(path, code_cells(notebook)), ["A1"], root, root.parent / "run", Settings(1, 120))
+    return run_notebook(Notebook(path, code_cells(notebook)), ["A1"], root, root.parent / "run", GradeOptions(1, 120))
 
 
 def earns_a1(run):

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from histreport import RUBRIC
 from histreport.grading import archives
 from histreport.grading.options import GradeOptions
 from histreport.grading.roster import read_roster, students_in
-from tests.grading.test_grade import grades
+from tests.grading.students import grades
 from tests.samples import snapshot
 
 PART_1, PART_2 = "def darken_pixels(", "def equalize_pixels("
@@ -83,7 +82,7 @@ def packed(folder, packing):
 
 
 def students(source, scratch):
-    options = GradeOptions([], source, None, {}, {}, 1, RUBRIC, scratch / "grades")
+    options = GradeOptions(seed=1, time_limit=1, class_folder=source, out=scratch / "grades")
     with read_roster(options, reserved=()) as roster:
         for one in roster.submissions:
             archives.unpack(one, scratch / "unpacked" / one.name)
