@@ -13,6 +13,12 @@ class Task:
     function: str  # the hand-written function behind it; C1 is a printed table, and has none
     images: tuple[str, ...]  # the parameters that name its input images
     results: tuple[str, ...]  # what it saves, without ".png"
+    script_names: tuple[str, ...] = ()  # what main.py takes from the notebook, beside the function
+
+    @property
+    def notebook(self) -> str:
+        """The file name of the notebook that answers this task."""
+        return NOTEBOOK_NAMES[self.part]
 
 
 @dataclass(frozen=True)
@@ -23,15 +29,27 @@ class Assignment:
     formula: str | None = None  # the course's own, where it is not the notebooks' default
 
 
+NOTEBOOK_NAMES = {
+    1: "01_original_and_darkened.ipynb",
+    2: "02_equalization.ipynb",
+    3: "03_rgb_matching.ipynb",
+    4: "04_exponential_specification.ipynb",
+}
 TASKS = {
     "A1": Task(1, "count_levels", ("IMAGE",), ("01_original",)),
-    "A2": Task(1, "darken_pixels", ("IMAGE",), ("01_original", "01_divided_by_3", "01_darkened_to_two_thirds")),
+    "A2": Task(
+        1,
+        "darken_pixels",
+        ("IMAGE",),
+        ("01_original", "01_divided_by_3", "01_darkened_to_two_thirds"),
+        script_names=("count_levels",),
+    ),
     "A3": Task(2, "equalize_pixels", ("IMAGE",), ("02_divided_by_3", "02_equalized")),
     "B1": Task(2, "equalize_pixels", ("OVEREXPOSED",), ("02_overexposed", "02_overexposed_equalized")),
     "B2": Task(2, "equalize_pixels", ("DARK",), ("02_dark", "02_dark_equalized")),
     "B3": Task(3, "match_pixels", ("SOURCE", "REFERENCE"), ("03_source", "03_reference", "03_matched")),
-    "C1": Task(2, "", (), ()),
-    "C2": Task(4, "exponential_table", ("IMAGE",), ("04_input", "04_exponential")),
+    "C1": Task(2, "", (), (), script_names=("n", "p", "F", "scaled", "rounded")),
+    "C2": Task(4, "exponential_table", ("IMAGE",), ("04_input", "04_exponential"), script_names=("RATE",)),
 }
 FUNCTIONS = {name: task.function for name, task in TASKS.items() if task.function}
 ASSIGNMENTS = {

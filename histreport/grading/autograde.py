@@ -18,7 +18,7 @@ from histreport.coursework.tasks import FUNCTIONS, TASKS
 from histreport.diagnosis.trials import CheckFailed, KnownMistake
 from histreport.grading import similarity
 from histreport.grading.archives import Item, Submission, unpack
-from histreport.grading.discovery import FILE_NAMES, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
+from histreport.grading.discovery import Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
 from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, describe, name_in, own_files, some_of
 from histreport.grading.image_checks import mark_by_images
 from histreport.grading.notebook_checks import judge_row
@@ -164,7 +164,7 @@ def _notes_on(run: Run) -> list[str]:
 
 
 def _missing(row: str, paths: list[Path]) -> RowResult:
-    name = FILE_NAMES[TASKS[row].part]
+    name = TASKS[row].notebook
     if any(usual_name(path.name) == name for path in paths):
         return RowResult(False, f"{name} did not run: it is not a valid notebook")
     defines = f", and none defines {FUNCTIONS[row]}" if row in FUNCTIONS else ""

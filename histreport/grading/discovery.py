@@ -7,15 +7,9 @@ from pathlib import Path
 from histreport import ReportError
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell, code_cells, read_notebook
-from histreport.coursework.tasks import FUNCTIONS, TASKS
+from histreport.coursework.tasks import FUNCTIONS, NOTEBOOK_NAMES, TASKS
 from histreport.grading.archives import NUMBERED, upload_number
 
-FILE_NAMES = {
-    1: "01_original_and_darkened.ipynb",
-    2: "02_equalization.ipynb",
-    3: "03_rgb_matching.ipynb",
-    4: "04_exponential_specification.ipynb",
-}
 # A folder's name that says it is not the work to be graded.
 BACKUP = re.compile(
     r"(.*[\W_])?(old|older|backups?|bak|copy|drafts?|archived?|previous|orig|te?mp)([\W_\d].*)?|.*(舊|旧|備份|备份|副本).*",
@@ -53,7 +47,7 @@ def usual_name(name: str) -> str:
 
 
 def has_usual_name(name: str) -> bool:
-    return usual_name(name) in FILE_NAMES.values()
+    return usual_name(name) in NOTEBOOK_NAMES.values()
 
 
 def open_notebook(path: Path) -> Notebook | None:
@@ -66,7 +60,7 @@ def open_notebook(path: Path) -> Notebook | None:
 
 def find_notebooks(row: str, notebooks: list[Notebook], root: Path) -> list[Notebook]:
     """Return the notebook that answers a row, followed by its rivals: other answers to that row, with other code."""
-    own_name, trace = FILE_NAMES[TASKS[row].part], _trace(row)
+    own_name, trace = TASKS[row].notebook, _trace(row)
     function = TASKS[row].function or "equalize_pixels"
 
     def signs(notebook: Notebook) -> tuple[bool, bool, bool]:

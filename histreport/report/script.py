@@ -7,7 +7,7 @@ from importlib.metadata import packages_distributions
 
 from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.notebooks import part_of
-from histreport.coursework.tasks import FUNCTIONS, OWN_IMAGES, PARTS
+from histreport.coursework.tasks import FUNCTIONS, OWN_IMAGES, PARTS, TASKS
 from histreport.imaging.arrays import BYTE_VALUES
 from histreport.report.carry import TOOLS, CannotCarry, carry, rename
 from histreport.report.inputs import Inputs
@@ -15,12 +15,8 @@ from histreport.report.own_files import PROJECT, OwnFiles, imported_names
 from histreport.templating import render
 
 # What the template calls for each task.
-NEEDS = {task: [function] for task, function in FUNCTIONS.items()} | {
-    "A2": ["count_levels", "darken_pixels"],
-    "C1": ["n", "p", "F", "scaled", "rounded"],
-    "C2": ["exponential_table", "RATE"],
-    OWN_IMAGES: ["equalize_image"],
-}
+NEEDS = {name: [*filter(None, [task.function]), *task.script_names] for name, task in TASKS.items()}
+NEEDS[OWN_IMAGES] = ["equalize_picture"]
 # What the template itself imports and defines.
 IMPORTS = ["import argparse", "import sys", "from pathlib import Path", "import cv2", "import numpy as np"]
 OWN_NAMES = {"HERE", TOOLS, "read", "count", "save", "main"}
