@@ -18,10 +18,9 @@ from histreport.grading import pages, similarity
 from histreport.grading.archives import Submission, unpack
 from histreport.grading.autograde import ROWS, Marked, Workspace, mark_work, new_workspace
 from histreport.grading.file_types import counted, some_of
-from histreport.grading.gradebook import SubmissionResult, grades_csv
 from histreport.grading.limits import MEMORY_LIMIT
 from histreport.grading.options import GradeOptions
-from histreport.grading.results import RowResult, feedback_json
+from histreport.grading.results import RowResult, SubmissionResult, feedback_json, grades_csv
 from histreport.grading.roster import Roster, read_roster, students_in
 
 GRADES, INDEX, RESULTS = "grades.csv", "index.html", "results.json"

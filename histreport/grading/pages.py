@@ -14,8 +14,7 @@ from histreport import ReportError
 from histreport.coursework.rubric import Rubric
 from histreport.diagnosis.input_variants import plain, read
 from histreport.grading.file_types import counted, name_in
-from histreport.grading.gradebook import SubmissionResult
-from histreport.grading.results import RowResult, scores, seed_note
+from histreport.grading.results import RowResult, SubmissionResult, scores, seed_note
 from histreport.templating import render
 
 FEEDBACK = "feedback.html"

@@ -86,10 +86,10 @@ def test_color_needs_its_three_histograms_and_its_own_colors():
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ({"image": ""}, "a figure that shows result"),
-        ({"image": IMAGE.replace("image", "image * 2")}, "a figure that shows result"),
-        ({"image": "top.imshow(image, cmap='gray')"}, 'vmin=0, vmax=255; found cmap="gray", vmin='),
-        ({"image": "top.imshow(image, vmin=0, vmax=255)"}, 'found cmap="viridis"'),
+        ({"drawing": ""}, "a figure that shows result"),
+        ({"drawing": IMAGE.replace("image", "image * 2")}, "a figure that shows result"),
+        ({"drawing": "top.imshow(image, cmap='gray')"}, 'vmin=0, vmax=255; found cmap="gray", vmin='),
+        ({"drawing": "top.imshow(image, vmin=0, vmax=255)"}, 'found cmap="viridis"'),
         ({"bars": "ax.plot(2 * n)"}, "these counts"),
         ({"bars": "ax.plot(n[::-1])"}, "these counts"),
         ({"bars": "ax.plot(n.cumsum() / n.sum())"}, "these counts"),
