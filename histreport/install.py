@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import venv
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,7 +22,7 @@ STAMP = VENV / "ready"  # make writes the project's folder there once this scrip
 UV_REQUIREMENT = "uv==0.13.15"
 
 PIP_SECTIONS = ("global", "install", ":env:")  # each overrides those before it
-PIP_SETTING = re.compile(r"^(?P<section>[^.\s]+)\.(?P<name>[\w-]+)=(?P<value>['\"].*)$", re.MULTILINE)
+PIP_SETTING = re.compile(r"^(?P<key>(?P<section>[^.\s]+)\.(?P<name>[\w-]+))=(?P<value>['\"].*)$", re.MULTILINE)
 
 # pip's settings that uv has too: its variable, and what it wants between the items of a list.
 UV_LISTS = {
@@ -116,18 +117,28 @@ def add_pip() -> bool:
 
 def pip_settings(python: Path) -> Settings | None:
     """Return what pip.conf and the PIP_ variables tell `pip install`, or None if this Python has no working pip."""
-    audible = os.environ | {"PIP_QUIET": "0"}  # a quiet pip lists nothing
-    listing = subprocess.run([python, "-m", "pip", "config", "list"], env=audible, capture_output=True, text=True)
-    if listing.returncode:
+    listing = pip_config(python, "list")
+    if listing is None:
         return None
+    lines = list(PIP_SETTING.finditer(listing))
+    times_listed = Counter(line["key"] for line in lines)
     settings = {}
     for section in PIP_SECTIONS:
-        for line in PIP_SETTING.finditer(listing.stdout):
-            value = ast.literal_eval(line["value"])
-            if line["section"] == section and value:
+        for line in (line for line in lines if line["section"] == section):
+            # The list has each file's value, in no useful order. Only `get` says which of them pip uses.
+            is_disputed = times_listed[line["key"]] > 1
+            value = pip_config(python, "get", line["key"]) if is_disputed else ast.literal_eval(line["value"])
+            if value:
                 settings[line["name"]] = value
     settings.pop("quiet", None)  # ours, not the user's
     return settings
+
+
+def pip_config(python: Path, *arguments: str) -> str | None:
+    """Return what `pip config` prints, or None if it fails."""
+    not_quiet = os.environ | {"PIP_QUIET": "0"}  # a quiet pip prints nothing
+    done = subprocess.run([python, "-m", "pip", "config", *arguments], env=not_quiet, capture_output=True, text=True)
+    return None if done.returncode else done.stdout.strip()
 
 
 def settings_that_uv_lacks(settings: Settings) -> list[str]:
@@ -135,7 +146,7 @@ def settings_that_uv_lacks(settings: Settings) -> list[str]:
 
 
 def uv_variables(settings: Settings) -> Settings:
-    """Say pip's settings in uv's words. As variables, a mirror's password stays out of the list of processes."""
+    """Return pip's settings as uv's variables. That way, a mirror's password stays out of the list of processes."""
     variables = {}
     for name, value in settings.items():
         if name in UV_VALUES:
@@ -201,9 +212,9 @@ def compile_packages() -> None:
     sources = [path for path in packages.rglob("*.py") if NEVER_COMPILED.isdisjoint(path.parts)]
     sources += Path("histreport").rglob("*.py")
     compilers = min(os.cpu_count() or 1, MAX_COMPILERS)
-    shares = [sources[start::compilers] for start in range(compilers)]
+    batches = [sources[start::compilers] for start in range(compilers)]
     with ThreadPoolExecutor(compilers) as pool:
-        list(pool.map(compile_files, shares))
+        list(pool.map(compile_files, batches))
 
 
 def compile_files(sources: list[Path]) -> None:
@@ -216,6 +227,6 @@ if __name__ == "__main__":
     try:
         main()
     except OSError as error:
-        sys.exit(f"Set-up failed: {error}. Mend that, and run make again.")
+        sys.exit(f"Set-up failed: {error}. Fix that, and run make again.")
     except KeyboardInterrupt:
         sys.exit("Set-up was interrupted; run make again to finish it.")

@@ -73,9 +73,30 @@ def test_python_without_wheels_is_passed_over_or_refused(project, version):
     assert log(project) == ["python3.14"]
 
 
-def test_uv_is_told_of_a_quiet_pips_mirror(tmp_path, monkeypatch):
+@pytest.fixture
+def no_pip_variables(monkeypatch):
     for name in [name for name in os.environ if name.startswith("PIP_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.mark.parametrize(("system", "user"), [("a", "z"), ("z", "a")])  # pip lists its files by name
+def test_users_mirror_overrides_the_systems(tmp_path, monkeypatch, no_pip_variables, system, user):
+    files = {
+        system: "[install]\nindex-url = http://localhost/system\nfind-links = /system\ncert = /system.pem\n",
+        user: "[install]\nindex-url = http://localhost/user\nfind-links =\n  /first\n  /second\n",
+    }
+    for folder, text in files.items():
+        (tmp_path / folder / "pip").mkdir(parents=True)
+        (tmp_path / folder / "pip/pip.conf").write_text(text)
+    monkeypatch.setenv("XDG_CONFIG_DIRS", str(tmp_path / system))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / user))
+    variables = install.uv_variables(install.pip_settings(Path(sys.executable)))
+    assert variables["UV_INDEX_URL"] == "http://localhost/user"
+    assert variables["UV_FIND_LINKS"] == "/first,/second"
+    assert variables["SSL_CERT_FILE"] == "/system.pem"
+
+
+def test_uv_is_told_of_a_quiet_pips_mirror(tmp_path, monkeypatch, no_pip_variables):
     (tmp_path / "pip.conf").write_text(
         "[install]\nindex-url = http://localhost/it's/simple\n"
         "[global]\nquiet = 1\nindex_url = http://localhost/overridden\ntrusted-host = overridden\n"
