@@ -5,9 +5,11 @@ import shutil
 import statistics
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -19,6 +21,7 @@ LARGE_CLASS_SIZE = 60
 ROUNDS = 3  # but the large class is graded once, as it is ten small ones already
 COURSE_IMAGE = ROOT / "images/camera.png"
 FORMATS = ("bmp", "png", "jpg")
+REPORT_FORMATS = ("pdf", "docx")
 
 
 def make_submission(folder, parts="1-4"):
@@ -41,6 +44,28 @@ def make_script_submission(folder, suffix):
         figure = Figure()
         figure.subplots().stairs(h.histogram(pixels), fill=True)
         figure.savefig(folder / f"{name}_histogram.png")
+    return folder
+
+
+def make_report_submission(folder, suffix):
+    """A script, and a PDF or Word report that holds the only copies of its results."""
+    make_script_submission(folder, "png")
+    images = sorted(folder.glob("*.png"))
+    if suffix == "pdf":
+        with PdfPages(folder / "report.pdf") as report:
+            for path in images:
+                figure = Figure()
+                pixels = np.array(Image.open(path).convert("RGB"))
+                figure.subplots().imshow(pixels, interpolation="none")  # "none" embeds it at full size
+                report.savefig(figure)
+    else:
+        with zipfile.ZipFile(folder / "report.docx", "w", zipfile.ZIP_DEFLATED) as report:
+            report.writestr("[Content_Types].xml", "<Types/>")
+            report.writestr("word/document.xml", "<document/>")
+            for number, path in enumerate(images, start=1):
+                report.write(path, f"word/media/image{number}.png")
+    for path in images:
+        path.unlink()
     return folder
 
 
@@ -95,6 +120,7 @@ def by_kind_and_size(scratch):
     kinds = {
         "Notebooks": ([make_submission(scratch / "notebook work", "12")], "45"),
         "Images": ([make_script_submission(scratch / f"{suffix} work", suffix) for suffix in FORMATS], "25"),
+        "Reports": ([make_report_submission(scratch / f"{suffix} work", suffix) for suffix in REPORT_FORMATS], "25"),
     }
     costs = {}
     for size, rounds in ((CLASS_SIZE, ROUNDS), (LARGE_CLASS_SIZE, 1)):
