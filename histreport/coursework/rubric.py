@@ -1,25 +1,22 @@
 """The rubric's table of points, read from a teacher's CSV file and written for a handout."""
 
-import codecs
 import csv
 import io
-import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
 from histreport import ReportError
+from histreport.coursework.sheets import Sheet, folded, parse_number, read_sheet
 from histreport.coursework.tasks import FUNCTIONS
 
 COLUMNS = ("id", "points", "requirement")
-POINTS = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Row:
     points: float
     requirement: str
-    slip: float = 0  # what a named slip earns
+    slip: float = 0  # the points for a common mistake that has a name
 
 
 Rubric = dict[str, Row]
@@ -28,50 +25,36 @@ Rubric = dict[str, Row]
 def read_rubric(path: Path) -> Rubric:
     """Read the table as a spreadsheet may have saved it, with a title above it or a total below."""
     try:
-        return _rows(_decode(path.expanduser().read_bytes()).splitlines(keepends=True))
-    except OSError as error:
-        cause = str(error.strerror)
-    except UnicodeError:
-        cause = "its encoding is not UTF-8"
-    except (ValueError, csv.Error) as error:
-        cause = str(error)
-    raise ReportError(f"{path.name}: {cause}; save it as UTF-8 CSV with the three columns id, points and requirement")
+        return _rows(read_sheet(path, lambda cells: set(COLUMNS) <= set(cells)))
+    except ValueError as error:
+        remedy = "save it as UTF-8 CSV with the three columns id, points and requirement"
+        raise ReportError(f"{path.name}: {error}; {remedy}") from None
 
 
-def _decode(data: bytes) -> str:
-    return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-
-
-def _rows(lines: list[str]) -> Rubric:
-    while lines and not set(COLUMNS) <= set(re.findall(r"\w+", lines[0].lower())):
-        lines.pop(0)
-    if not lines:
-        raise ValueError("it has no header row")
-    header, *records = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+def _rows(sheet: Sheet) -> Rubric:
     rubric = {}
-    for record in records:
-        cells = {name.strip().lower(): " ".join(cell.split()) for name, cell in zip(header, record, strict=False)}
-        name, points, requirement = (cells.get(column, "") for column in COLUMNS)
-        name = unicodedata.normalize("NFKC", name).upper()
-        if not any(cells.values()) or name == "TOTAL":
+    for line in sheet.records:
+        cells = sheet.cells_by_column(line)
+        name = folded(cells.get("id", "")).upper()
+        if name == "TOTAL":
             continue
-        lacks_only_a_slip = [column.strip().lower() for column in header[len(record) :]] == ["slip"]
-        if (len(record) != len(header) and not lacks_only_a_slip) or not name or name in rubric:
-            raise ValueError(f"row {name!r} is repeated, or has a cell too few or too many")
-        rubric[name] = _row(name, points, requirement, cells.get("slip") or "0")
+        if not name or name in rubric or not cells.keys() >= set(COLUMNS):
+            raise ValueError(f"row {name!r} on line {line} is repeated, or has a cell too few")
+        points = _points(name, "points", cells["points"])
+        slip = _points(name, "slip", cells.get("slip") or "0")
+        if slip > points:
+            raise ValueError(f"row {name} has a slip of {slip:g} points, which is more than its {points:g}")
+        rubric[name] = Row(points, " ".join(cells["requirement"].split()), slip)
     if not rubric:
         raise ValueError("it has no rows")
     return rubric
 
 
-def _row(name: str, points: str, requirement: str, slip: str) -> Row:
-    for column, typed in (("points", points), ("slip", slip)):
-        if not POINTS.fullmatch(typed):
-            raise ValueError(f"the {column} of row {name} must be a number, 0 or more, not {typed!r}")
-    row = Row(float(points.replace(",", ".")), requirement, float(slip.replace(",", ".")))
-    if row.slip > row.points:
-        raise ValueError(f"row {name} gives a slip {slip} points, which is more than its {points}")
-    return row
+def _points(name: str, column: str, typed: str) -> float:
+    points = parse_number(typed)
+    if points is None:
+        raise ValueError(f"the {column} of row {name} must be a number, 0 or more, not {typed!r}")
+    return points
 
 
 def rows_for(rubric: Rubric, tasks: tuple[str, ...]) -> Rubric:
