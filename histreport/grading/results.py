@@ -13,18 +13,6 @@ from histreport.coursework.rubric import Row, Rubric
 
 
 @dataclass(frozen=True)
-class BannedCall:
-    """A place in a student's source that uses a routine which rule R bans."""
-
-    file: str  # its path in the submission
-    place: str  # "line 7", or "cell 2, line 1" in a notebook; "" for a call that was seen only at run time
-    routine: str
-
-    def __str__(self) -> str:
-        return f"{self.file}, {self.place}: {self.routine}" if self.place else f"{self.file}: {self.routine}"
-
-
-@dataclass(frozen=True)
 class RowResult:
     """The verdict on one rubric row. Stored handouts read `passed`, `feedback` and `is_slip`."""
 
@@ -34,9 +22,8 @@ class RowResult:
     by_hand: bool = False  # the row is open: nothing here can judge it, so a person must
     images: tuple[Path, ...] = ()  # those that the verdict rests on, or that may answer an open row; the best first
     note: str = ""  # for the grader alone, such as why the row is open
-    mistake: str = ""  # a few words that name the common mistake, if one was recognized
-    banned_calls: tuple[BannedCall, ...] = ()
-    graded_file: str = ""  # the path in the submission of the notebook that was run for this row
+    mistakes: tuple[str, ...] = ()  # the short names of the common mistakes that were recognized
+    banned_calls: tuple[Any, ...] = ()  # on row R
 
 
 def scores(rubric: Rubric, marks: dict[str, RowResult]) -> dict[str, float]:
