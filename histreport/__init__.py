@@ -27,3 +27,8 @@ TITLE = "Image Histograms"
 
 class ReportError(Exception):
     """A failure the user can mend. The message names the cause and the remedy."""
+
+
+def missing_package(error: ModuleNotFoundError) -> str:
+    """Return the line that tells a user what to install."""
+    return f"the Python package {error.name} is missing; install it with `python -m pip install -r requirements.txt`"

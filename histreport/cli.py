@@ -1,7 +1,6 @@
 """The command line: arguments in, an exit status out, and one line for each failure."""
 
 import argparse
-import gc
 import glob
 import io
 import math
@@ -14,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from histreport import IMAGE_PARAMETERS, METHODS, RUBRIC, ReportError
+from histreport import IMAGE_PARAMETERS, METHODS, RUBRIC, ReportError, missing_package
 from histreport.coursework.tasks import ASSIGNMENTS, Assignment, choose_tasks
 from histreport.grading.options import GradeOptions, choose_seed
 from histreport.report.options import ReportOptions, TitleBlock
@@ -22,7 +21,6 @@ from histreport.report.options import ReportOptions, TitleBlock
 TEXT_FLAGS = ("--title", "--course", "--author", "--student-id")
 BAD_INPUT = 2
 INTERRUPTED = 130
-OBJECTS_BETWEEN_COLLECTIONS = 100_000  # imports and parsing make many, and little garbage
 
 
 class Parser(argparse.ArgumentParser):
@@ -36,7 +34,6 @@ def main() -> int:
     arguments = parse(sys.argv[1:])
     # nbformat's schema checker would spend over a second loading this grammar, which notebooks never need.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     return guarded(lambda: dispatch(arguments))
 
 
@@ -68,7 +65,7 @@ def report_options(arguments: argparse.Namespace) -> ReportOptions:
     return ReportOptions(
         out=arguments.out,
         assignment=arguments.assignment,
-        tasks=choose_tasks(arguments.assignment, arguments.tasks),
+        tasks=chosen_tasks(arguments),
         parts=arguments.parts,
         parameters={name: str(path.absolute()) for name, path in paths.items()} | given(arguments, "RATE", *METHODS),
         title_block=TitleBlock(arguments.title, arguments.course, arguments.author, arguments.student_id),
@@ -83,7 +80,7 @@ def grade_options(arguments: argparse.Namespace) -> GradeOptions:
         seed=choose_seed(),
         submissions=[match for typed in arguments.submissions for match in expand(typed)],
         class_folder=arguments.class_folder,
-        tasks=choose_tasks(arguments.assignment, arguments.tasks),
+        tasks=chosen_tasks(arguments),
         choices={name.lower(): value for name, value in given(arguments, *METHODS).items()},
         images=given(arguments, *IMAGE_PARAMETERS),
         time_limit=arguments.time_limit,
@@ -93,6 +90,19 @@ def grade_options(arguments: argparse.Namespace) -> GradeOptions:
         gradebook_column=arguments.gradebook_column,
         out=arguments.out,
     )
+
+
+def chosen_tasks(arguments: argparse.Namespace) -> tuple[str, ...] | None:
+    """Return the tasks asked for. An assignment is graded on the teacher's own rows too, unless --tasks is given."""
+    from histreport.coursework.selection import own_tasks
+
+    if arguments.assignment is None and arguments.tasks is None:
+        return None
+    is_grading = arguments.command == "grade"
+    own = own_tasks(arguments.rubric if is_grading else RUBRIC)
+    if is_grading and arguments.tasks is None:
+        return (*arguments.assignment.tasks, *own)
+    return choose_tasks(arguments.assignment, arguments.tasks, own)
 
 
 def given(arguments: argparse.Namespace, *parameters: str) -> dict[str, Any]:
@@ -117,10 +127,10 @@ def guarded(job: Callable[[], int]) -> int:
         return job()
     except KeyboardInterrupt:
         print("histreport: interrupted; earlier output is untouched", file=sys.stderr)
-        # If Ctrl-C lands in exec(), as when an import defines a dataclass, CPython marks it as unhandled,
-        # and ends by that signal instead of with our status. The next exec() clears the mark.
-        exec("")
         return INTERRUPTED
+    except ModuleNotFoundError as error:
+        print("histreport:", missing_package(error), file=sys.stderr)
+        return BAD_INPUT
     except (ReportError, OSError) as error:
         print("histreport:", " ".join(str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT

@@ -111,14 +111,21 @@ def _defined(node: ast.AST) -> Iterator[str]:
             yield from _defined(child)
 
 
+def local_names(node: ast.AST) -> set[str]:
+    """Return the names that a function, class or comprehension binds for itself. Other nodes have none."""
+    if not isinstance(node, SCOPES):
+        return set()
+    bound = {name for child in ast.iter_child_nodes(node) for name in _defined(child)}
+    return bound.difference(*(part.names for part in ast.walk(node) if isinstance(part, ast.Global)))
+
+
 def _needed(node: ast.AST) -> Iterator[str]:
     """Yield the names that a node looks up outside the functions and comprehensions within it."""
     match node:
         case ast.Name(name, ast.Load()) | ast.AugAssign(ast.Name(name)):
             yield name
-    children = list(ast.iter_child_nodes(node))
-    local = {name for child in children for name in _defined(child)} if isinstance(node, SCOPES) else set()
-    for child in children:
+    local = local_names(node)
+    for child in ast.iter_child_nodes(node):
         yield from (name for name in _needed(child) if name not in local)
     if isinstance(node, ast.FunctionDef | ast.Lambda):  # in f(L=L), the default is the outer L
         for default in filter(None, [*node.args.defaults, *node.args.kw_defaults]):

@@ -14,6 +14,11 @@ from histreport import NOTEBOOKS, ReportError
 from histreport.coursework.dependencies import Statement, statements
 from histreport.coursework.tasks import pick
 
+# How a handout asks a question, and what its answer cell holds at first. In version 1.2 that was PLACEHOLDER alone.
+QUESTION = "**Question.**"
+PLACEHOLDER = "Your answer here"
+BLANK_ANSWER = f"> **{PLACEHOLDER}.** Double-click this cell, and replace all of its text."
+
 
 class CellTag(StrEnum):
     """The cell tags that this package reads, apart from the ids of tasks. docs/editing.md gives each one's effect."""
@@ -58,6 +63,16 @@ class Cell:
     @property
     def needs(self) -> set[str]:
         return {name for statement in self.statements for name in statement.needs}
+
+
+@dataclass(frozen=True)
+class WrittenAnswer:
+    """A question in a handout, and what the student wrote below it."""
+
+    number: int  # of the answer's cell
+    question: str
+    text: str  # in Markdown; empty if the question is unanswered
+    tags: frozenset[str]
 
 
 def read_notebooks(parts: str | None = None) -> dict[str, NotebookNode]:
@@ -106,6 +121,19 @@ def running_cells(notebook: NotebookNode) -> list[Cell]:
 def own_cells(notebook: NotebookNode) -> list[NotebookNode]:
     """Return the cells that the user wrote, without those that a build added."""
     return [cell for cell in notebook.cells if CellTag.INJECTED not in tags(cell)]
+
+
+def written_answers(notebook: NotebookNode) -> list[WrittenAnswer]:
+    """Return each cell tagged `answer`, without our placeholder, and with the nearest question above it."""
+    answers = []
+    question = ""
+    for number, cell in enumerate(notebook.cells, start=1):
+        if CellTag.ANSWER in tags(cell):
+            text = cell.source.replace(BLANK_ANSWER, "").replace(PLACEHOLDER, "").strip()
+            answers.append(WrittenAnswer(number, question, text, frozenset(tags(cell))))
+        elif cell.cell_type == "markdown" and QUESTION in cell.source:
+            question = cell.source.partition(QUESTION)[2].strip()
+    return answers
 
 
 def injected(source: str) -> NotebookNode:

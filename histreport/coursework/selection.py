@@ -1,27 +1,42 @@
-"""Which cells does a task need? The one answer, for the report, the hand-in, the handout and the grader.
+"""Choose the cells that some tasks need, in the same way for the report, the hand-in, the handout and the grader.
 
-A cell with task tags belongs to those tasks, and any other to all of its notebook's.
+A cell with task tags belongs to those tasks, and any other to all of its notebook's. A task tag is the id of one of our
+tasks, or of a row that the teacher added to the rubric. The arguments named `own` list the ids of those rows.
 """
 
 import ast
 import warnings
 from collections.abc import Callable, Collection, Set
+from pathlib import Path
 
 from nbformat import NotebookNode
 
-from histreport import ReportError
+from histreport import RUBRIC, ReportError
 from histreport.coursework.notebooks import Cell, CellTag, code_cells, parameters, part_of, tags
-from histreport.coursework.tasks import FUNCTIONS, FURTHER_PARTS, OWN_IMAGES, PARTS
+from histreport.coursework.rubric import read_rubric
+from histreport.coursework.tasks import FUNCTIONS, FURTHER_PARTS, OWN_IMAGES, PARTS, TASKS
 
-TASK_TAGS = set(PARTS)
 EXTRAS = {CellTag.ASIDE, CellTag.EXERCISE, CellTag.CROSS_CHECK, CellTag.LAB_ONLY}  # no task asks for these
 NEVER_PRINTED = {CellTag.PARAMETERS, CellTag.INJECTED, CellTag.SETUP, CellTag.LAB_ONLY, CellTag.REMOVE_CELL}
 SKIPPED = {CellTag.REMOVE_CELL, CellTag.SKIP_EXECUTION}
 
 
-def belongs(cell_tags: Set[str], tasks: Collection[str]) -> bool:
-    own_tasks = cell_tags & TASK_TAGS
-    return not cell_tags & EXTRAS and (not own_tasks or not own_tasks.isdisjoint(tasks))
+def own_tasks(rubric: Path = RUBRIC) -> list[str]:
+    """Return the ids of the rows that the teacher added to the rubric. A build needs no rubric, so it may be absent."""
+    rows = read_rubric(rubric) if rubric.exists() else {}
+    return [row for row in rows if row not in (*PARTS, "R")]
+
+
+def task_tags(cell_tags: Set[str], own: Collection[str] = ()) -> set[str]:
+    """Return the tasks that these tags name. A rubric's ids are read in any letter case, and so are their tags."""
+    in_capitals = {tag.upper() for tag in cell_tags - set(CellTag)}
+    return (PARTS.keys() & cell_tags) | in_capitals.intersection(own)
+
+
+def belongs(cell_tags: Set[str], tasks: Collection[str], own: Collection[str] = ()) -> bool:
+    """Tell whether a cell with these tags is part of one of the tasks."""
+    named = task_tags(cell_tags, own)
+    return not cell_tags & EXTRAS and (not named or not named.isdisjoint(tasks))
 
 
 def is_printed(cell: NotebookNode, brief: bool) -> bool:
@@ -36,21 +51,21 @@ def cells_to_run(cells: list[Cell], is_wanted: Callable[[Set[str]], bool], names
     needed = set(names).difference(*(cell.defines for cell in wanted))
     kept = []
     for cell in reversed(runnable):
-        lent = cell.defines & needed
-        if lent and cell.tags & EXTRAS:  # an exercise that imports NumPy again lends nothing
-            lent = lent.difference(*(other.defines for other in wanted if other.number < cell.number))
-        if lent or cell in wanted:
+        provided = cell.defines & needed
+        if provided and cell.tags & EXTRAS:  # an exercise that only imports NumPy again is not needed
+            provided = provided.difference(*(other.defines for other in wanted if other.number < cell.number))
+        if provided or cell in wanted:
             kept.append(cell)
             for statement in reversed(cell.statements):
                 needed = (needed - statement.defines) | statement.needs
     return kept[::-1]
 
 
-def graded_cells(cells: list[Cell], tasks: Collection[str]) -> list[Cell]:
+def graded_cells(cells: list[Cell], tasks: Collection[str], own: Collection[str] = ()) -> list[Cell]:
     """Return the cells that these tasks are marked on. `h.check`, and 1.1's `print-first`, only repeat the trials."""
 
     def is_graded(cell_tags: Set[str]) -> bool:
-        return belongs(cell_tags, tasks) and CellTag.PRINT_FIRST not in cell_tags
+        return belongs(cell_tags, tasks, own) and CellTag.PRINT_FIRST not in cell_tags
 
     functions = [FUNCTIONS[task] for task in tasks if task in FUNCTIONS]
     return cells_to_run([cell for cell in cells if not checked_function(cell)], is_graded, functions)
@@ -64,6 +79,18 @@ def checked_function(cell: Cell) -> str:
     return ""
 
 
+def tasks_in(notebooks: dict[str, NotebookNode]) -> list[str]:
+    """Return the rubric's tasks that these notebooks answer: ours by their parts, and the teacher's by their tags."""
+    own = own_tasks()
+    parts = {part_of(name) for name in notebooks}
+    tagged = {task for notebook in notebooks.values() for task in _tagged_tasks(notebook, own)}
+    return [task for task in TASKS if PARTS[task] in parts] + [task for task in own if task in tagged]
+
+
+def _tagged_tasks(notebook: NotebookNode, own: Collection[str]) -> set[str]:
+    return {task for cell in notebook.cells for task in task_tags(tags(cell), own)}
+
+
 def for_tasks(
     notebooks: dict[str, NotebookNode], tasks: Collection[str], parts_are_named: bool = False
 ) -> dict[str, NotebookNode]:
@@ -71,20 +98,18 @@ def for_tasks(
 
     A notebook that answers no task at all, such as part 6, is kept if the user named its part.
     """
-    for task in tasks:
-        if PARTS[task] not in map(part_of, notebooks):
-            raise ReportError(f"task {task} is in part {PARTS[task]}; add that to --parts, or restore its notebook")
-
+    _require_cells(notebooks, tasks)
+    own = own_tasks()
     chosen = {}
     for name, notebook in notebooks.items():
         part = part_of(name)
-        tagged = {tag for cell in notebook.cells for tag in tags(cell) & TASK_TAGS}
-        is_home_of_a_task = part in (PARTS[task] for task in tasks)
+        tagged = _tagged_tasks(notebook, own)
+        answers_a_task = part in map(PARTS.get, tasks)
         has_no_task = not tagged and part not in PARTS.values()
-        if is_home_of_a_task and not tagged:
+        if answers_a_task and not tagged:
             warnings.warn(f"{name} has no task tags, so all its tasks are printed", stacklevel=1)
-        if is_home_of_a_task or not tagged.isdisjoint(tasks) or (has_no_task and parts_are_named):
-            keep(notebook, lambda cell_tags: belongs(cell_tags, tasks))
+        if answers_a_task or not tagged.isdisjoint(tasks) or (has_no_task and parts_are_named):
+            keep(notebook, lambda cell_tags: belongs(cell_tags, tasks, own))
             chosen[name] = notebook
         elif parts_are_named:
             warnings.warn(f"{name} is left out, as it holds none of the chosen tasks", stacklevel=1)
@@ -93,10 +118,23 @@ def for_tasks(
     return chosen
 
 
+def _require_cells(notebooks: dict[str, NotebookNode], tasks: Collection[str]) -> None:
+    """Refuse a task whose notebook is missing. A row such as "Neatness" has no cells, but cannot be chosen alone."""
+    for task in tasks:
+        if task in PARTS and PARTS[task] not in map(part_of, notebooks):
+            raise ReportError(f"task {task} is in part {PARTS[task]}; add that to --parts, or restore its notebook")
+    untagged = [task for task in tasks if task not in (*PARTS, *tasks_in(notebooks))]
+    if untagged:
+        problem = f"no cell is tagged {' or '.join(untagged)}; give that tag to the cells that answer the task"
+        if len(untagged) == len(tasks):
+            raise ReportError(problem)
+        warnings.warn(problem, stacklevel=1)
+
+
 def without_own_images(notebook: NotebookNode) -> None:
     """Leave out the step for a folder of images, which has nothing to show without one."""
     if "PICTURES" in parameters(notebook):
-        keep(notebook, lambda cell_tags: cell_tags & TASK_TAGS != {OWN_IMAGES})
+        keep(notebook, lambda cell_tags: task_tags(cell_tags) != {OWN_IMAGES})
 
 
 def keep(notebook: NotebookNode, is_wanted: Callable[[Set[str]], bool]) -> None:

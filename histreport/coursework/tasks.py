@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from histreport import ReportError
@@ -65,28 +66,31 @@ PARTS = {name: str(task.part) for name, task in TASKS.items()} | {OWN_IMAGES: "2
 FURTHER_PARTS = ("5", "6")  # our notebooks that no course asks for
 
 
-def choose_tasks(assignment: Assignment | None, tasks: str | None) -> tuple[str, ...] | None:
-    """Return the tasks asked for, in the table's order, or None if neither option was given.
+def choose_tasks(assignment: Assignment | None, tasks: str | None, own: Sequence[str] = ()) -> tuple[str, ...]:
+    """Return the tasks asked for: ours first, and then the teacher's `own`.
 
     `tasks` is a list such as "A1,B2" or "A1-A3". Beside an assignment, it narrows or replaces the course's list.
     """
     if tasks is not None:
-        return tuple(pick(tasks.upper(), list(TASKS), "task"))
-    return None if assignment is None else assignment.tasks
+        return tuple(pick(tasks.upper(), [*TASKS, *own], "task"))
+    return assignment.tasks if assignment else ()
 
 
 def pick(typed: str, known: list[str], what: str) -> list[str]:
     """Return the names in `known` that a list such as "1, 3-5" asks for, however its separators were typed."""
     plain = unicodedata.normalize("NFKC", typed).replace("\N{EN DASH}", "-")
+    positions = {without_leading_zeros(name): position for position, name in enumerate(known)}
     wanted: set[str] = set()
     for word in re.findall(r"[^\s,;、]+", plain) or [typed]:
-        name = word.lstrip("0")
-        first, _, last = name.partition("-")
-        last = last.lstrip("0")
-        if name in known:
-            wanted.add(name)
-        elif first in known and last in known[known.index(first) :]:
-            wanted.update(known[known.index(first) : known.index(last) + 1])
-        else:
+        name = without_leading_zeros(word)
+        ends = [name] if name in positions else name.split("-", 1)
+        first, last = positions.get(ends[0]), positions.get(without_leading_zeros(ends[-1]))
+        if first is None or last is None or first > last:
             raise ReportError(f"unknown {what} {word!r}; choose from {','.join(known)}")
+        wanted.update(known[first : last + 1])
     return [name for name in known if name in wanted]
+
+
+def without_leading_zeros(name: str) -> str:
+    """Return "7" for "07", and "0" for "00"."""
+    return re.sub(r"^0+(?=\d)", "", name)

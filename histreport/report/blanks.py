@@ -14,9 +14,8 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
 from histreport.coursework.dependencies import Statement, reachable, statements
-from histreport.coursework.notebooks import CellTag, code_cells, parameters, tags
-from histreport.coursework.selection import SKIPPED, TASK_TAGS
-from histreport.report.lint import PLACEHOLDER
+from histreport.coursework.notebooks import PLACEHOLDER, CellTag, code_cells, parameters, tags
+from histreport.coursework.selection import SKIPPED, own_tasks, task_tags
 
 ANY_QUESTION = "Explain this step in your own words."
 ANY_STUB = "# Your code here\nraise NotImplementedError"
@@ -75,14 +74,14 @@ def blank_notebook(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
 
 def _blanked(cell: NotebookNode, values: Mapping[str, Any]) -> list[NotebookNode]:
     stub, question = cell.metadata.get("stub"), cell.metadata.get("question", ANY_QUESTION)
-    own_tasks = sorted(tags(cell) & TASK_TAGS)
-    cell.metadata = NotebookNode(tags=own_tasks)
+    its_tasks = sorted(task_tags(tags(cell), own_tasks()))
+    cell.metadata = NotebookNode(tags=its_tasks)
     if cell.cell_type == "code":
         cell.source = stub or "\n\n\n".join(_stubs(cell.source, values)) or ANY_STUB
         return [cell]
     headings = re.findall(r"\A#+ .*", cell.source)
     asked = new_markdown_cell("\n\n".join([*headings, f"**Question.** {question}"]), metadata=cell.metadata)
-    return [asked, new_markdown_cell(PLACEHOLDER, metadata={"tags": [*own_tasks, CellTag.ANSWER]})]
+    return [asked, new_markdown_cell(PLACEHOLDER, metadata={"tags": [*its_tasks, CellTag.ANSWER]})]
 
 
 def _stubs(source: str, values: Mapping[str, Any]) -> list[str]:

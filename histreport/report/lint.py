@@ -8,7 +8,7 @@ from nbformat import NotebookNode
 
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell, CellTag, code_cells, injected, own_cells, part_of, running_cells, tags
-from histreport.coursework.selection import checked_function, graded_cells, is_printed
+from histreport.coursework.selection import checked_function, graded_cells, is_printed, own_tasks
 from histreport.coursework.tasks import FUNCTIONS, PARTS
 from histreport.diagnosis.self_check import CHECK, FAULT, LEND_CHECK
 
@@ -40,10 +40,10 @@ def warn_of_faults(name: str, notebook: NotebookNode) -> None:
 def warn_before_handing_in(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
     as_written = NotebookNode(cells=own_cells(notebook))
     already_named = [fault.split()[0] for fault in _faults(notebook) if "banned" in fault]
-    own_tasks = [task for task in tasks if PARTS[task] == part_of(name)]
+    its_tasks = [task for task in tasks if PARTS.get(task) == part_of(name)]
     problems = list(_unanswered(as_written))
-    if FUNCTIONS.keys() & own_tasks:
-        problems += _banned_routines(graded_cells(code_cells(as_written), own_tasks), already_named)
+    if FUNCTIONS.keys() & its_tasks:
+        problems += _banned_routines(graded_cells(code_cells(as_written), its_tasks, own_tasks()), already_named)
     for number, problem in dict.fromkeys(problems):
         warnings.warn(f"{name}, cell {number}: {problem}", stacklevel=1)
 

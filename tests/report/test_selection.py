@@ -1,24 +1,18 @@
-"""Choosing cells by task, and lifting functions out of a notebook."""
+"""Choosing tasks and parts, and the cells that they need."""
 
 import nbformat
 import pytest
 
-from histreport.cli import parse
+from histreport import ReportError
+from histreport.cli import chosen_tasks, parse
 from histreport.coursework import selection
-from histreport.coursework.notebooks import code_cells, fill, parameters, running_cells
-from histreport.coursework.tasks import choose_tasks
-from histreport.report.carry import CannotCarry, carry, rename
-from histreport.report.handin import zip_stem
-from histreport.report.printing import without_machinery
-from tests.samples import AWKWARD, code
+from histreport.coursework.notebooks import BLANK_ANSWER, code_cells, fill, parameters, running_cells, written_answers
+from histreport.coursework.tasks import choose_tasks, pick
+from tests.samples import AWKWARD, code, text
 
 
 def notebook(*cells):
     return nbformat.v4.new_notebook(cells=[code(cell) if isinstance(cell, str) else cell for cell in cells])
-
-
-def lifted(*cells):
-    return "\n".join(statement.source for statement in carry(notebook(*cells), ["f"], 256))
 
 
 @pytest.mark.parametrize("typed", ["A1,A2,B1", "b1 a2; a1", "Ａ１，Ａ２、Ｂ１", "A1-A2,B1,B1,", "A1–A2 B1"])
@@ -28,21 +22,6 @@ def test_tasks_as_people_type_them(typed):
 
 def test_assignment_in_capitals():
     assert parse(["build", "--assignment", " NTUST"]).assignment.tasks == ("B1", "B2", "B3")
-
-
-@pytest.mark.parametrize(
-    ("typed", "name"),
-    [
-        ("", "handin"),
-        ("..", "handin"),
-        ("B00/1:2", "B00_1_2"),
-        ("../x", "_x"),
-        ("學號 7", "學號 7"),
-        ("9" * 300, "9" * 60),
-    ],
-)
-def test_zip_is_named_safely(typed, name):
-    assert zip_stem(typed) == name
 
 
 def test_cell_of_another_task_runs_unprinted_only_if_it_is_needed():
@@ -78,23 +57,6 @@ def test_the_grader_runs_what_a_hand_in_runs_but_for_the_self_check():
     assert [cell.number for cell in running_cells(mine)] == [1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    ("source", "is_printed"),
-    [
-        ("image = h.read_image(IMAGE)\nh.show({'a': image}, 'b')", False),
-        ("print(IMAGE)", False),
-        ("mine = image ** 0.5\nh.show({'a': mine}, 'b')", True),
-        ("for v in range(3):\n    h.say(v)", True),
-        ("def f(x):\n    return h.histogram(x)", True),
-        ("f = lambda x: h.histogram(x)", True),
-    ],
-)
-def test_a_hand_in_hides_only_the_cells_that_do_nothing_but_drive_helpers(source, is_printed):
-    mine = notebook(code("IMAGE = 'a'", "parameters"), source)
-    assert ("remove-input" not in without_machinery(mine).cells[1].metadata.tags) == is_printed
-    assert mine.cells[1].metadata.tags == []
-
-
 def test_parameters_are_injected_as_data_and_once():
     mine = notebook(code("%matplotlib inline\nIMAGE: str = 'a'\nRATE = float(3)", "parameters"))
     assert parameters(mine) == {"IMAGE": "a", "RATE": None}
@@ -104,37 +66,66 @@ def test_parameters_are_injected_as_data_and_once():
     assert names == {"IMAGE": AWKWARD} and len(mine.cells) == 2
 
 
-def test_function_comes_with_all_that_it_needs_and_no_more():
-    source = lifted(
-        "import helpers as h, sys\nimport math\nfrom functools import cache\nimage = h.read_image('a')",
-        "L = h.level_count(image); table = []\nfor v in range(L):\n    table.append(v // 2)",
-        "def f(image):\n    return 'the first try'",
-        "%%time\n@cache\ndef f(image):  # mine\n    return [g(h) for h in (table[image],)]",
-        "g = lambda x, top=L: math.floor(x + top)\nprint(f(3))",
-    )
-    names = {}
-    exec(source, names)
-    assert names["f"](10) == [261] and "# mine" in source
-    assert not any(word in source for word in ("helpers", "first try", "print"))
+@pytest.mark.parametrize(
+    ("typed", "parts"), [("0", "0"), ("00", "0"), ("0-1", "0 1"), ("00-02", "0 1 2"), ("10", "10"), ("0-0,010", "0 10")]
+)
+def test_a_part_may_be_numbered_zero(typed, parts):
+    assert pick(typed, ["0", "1", "2", "10"], "part") == parts.split()
+
+
+@pytest.mark.parametrize("typed", ["", "3", "2-1", "1-", "-1", "0-1-2"])
+def test_an_unknown_part_is_refused(typed):
+    with pytest.raises(ReportError, match="unknown part .*; choose from 0,1,2"):
+        pick(typed, ["0", "1", "2"], "part")
 
 
 @pytest.mark.parametrize(
-    ("cells", "cause"),
+    ("options", "tasks"),
     [
-        (["import helpers as h", "def f(x):\n    return h.equalize(x)"], "needs helpers.equalize"),
-        (["from helpers import cdf, darken as d\ndef f(x): d(x)"], "needs helpers.darken"),
-        (["import helpers as h\nimage = h.read_image('a')\ndef f(): image"], "needs helpers.read_image"),
-        (["def f():\n    import histreport.imaging"], "a part of this project"),
-        (["def f(): gone"], "does not define gone"),
-        (["def other(): ..."], "does not define f"),
+        (["--tasks=d1,a2"], ("A2", "D1")),
+        (["--tasks=01,q-1"], ("Q-1", "01")),
+        (["--assignment=kuet"], ("C1", "C2", "D1", "Q-1", "01")),
+        (["--assignment=kuet", "--tasks=C1"], ("C1",)),
     ],
 )
-def test_what_cannot_be_carried_is_named(cells, cause):
-    with pytest.raises(CannotCarry, match=cause):
-        lifted(*cells)
+def test_rows_of_the_teachers_own_are_chosen_like_tasks(tmp_path, options, tasks):
+    (tmp_path / "mine.csv").write_text("id,points,requirement\nA2,1,a\nd1,1,b\nR,1,c\nQ-1,1,d\n01,1,e\n")
+    assert chosen_tasks(parse(["grade", "work", f"--rubric={tmp_path / 'mine.csv'}", *options])) == tasks
 
 
-def test_renaming_leaves_attributes_strings_and_other_functions_locals():
-    cells = ["def count(x): return x.count('count')\ndef g(count): return count\ndef f(x): return g(count(x))"]
-    code_ = rename(carry(notebook(*cells), ["f"], 256), {"count": "count_2"})
-    assert [statement.source.count("count_2") for statement in code_] == [1, 0, 1]
+@pytest.fixture
+def own_rows(monkeypatch):
+    monkeypatch.setattr(selection, "own_tasks", lambda: ["D1", "D2", "SETUP"])
+
+
+@pytest.mark.parametrize(("task", "numbers"), [("A1", [1, 2, 4]), ("D1", [1, 3, 4])])
+def test_a_rows_id_works_as_a_tag_and_other_tags_do_not(own_rows, task, numbers):
+    mine = notebook(code("1", "setup"), code("2", "A1"), code("3", "d1"), code("4", "Q7"))
+    graded = selection.graded_cells(code_cells(mine), [task], selection.own_tasks())
+    selection.for_tasks({"01_a.ipynb": mine}, [task])
+    assert [cell.number for cell in graded] == [cell.number for cell in running_cells(mine)] == numbers
+
+
+def test_a_task_of_ones_own_may_have_its_own_notebook(own_rows):
+    notebooks = {"03_a.ipynb": notebook(code("1", "B3")), "07_gamma.ipynb": notebook(code("2", "D1"))}
+    assert selection.tasks_in(notebooks) == ["B3", "D1"]
+    assert list(selection.for_tasks(notebooks, ["D1"])) == ["07_gamma.ipynb"]
+    with pytest.warns(UserWarning, match="no cell is tagged D2"):
+        assert list(selection.for_tasks(notebooks, ["B3", "D2"])) == ["03_a.ipynb"]
+    with pytest.raises(ReportError, match="no cell is tagged D2"):
+        selection.for_tasks(notebooks, ["D2"])
+
+
+@pytest.mark.parametrize(
+    ("written", "answer"),
+    [(BLANK_ANSWER, ""), ("Your answer here", ""), (" \n", ""), (AWKWARD, AWKWARD), (f"{BLANK_ANSWER}\n\nSo.", "So.")],
+)
+def test_an_answer_is_found_with_its_question(written, answer):
+    cells = [text("**Question.** First?"), text("## Step\n\n**Question.** Why?"), text("A note."), code("1")]
+    (found,) = written_answers(notebook(*cells, text(written, "A1", "answer")))
+    assert (found.number, found.question, found.text, found.tags) == (5, "Why?", answer, {"A1", "answer"})
+
+
+def test_a_function_needs_a_name_that_it_declares_global():
+    (cell,) = code_cells(notebook("def f(x):\n    global calls\n    calls += 1\n    y = x"))
+    assert cell.needs == {"calls"}
