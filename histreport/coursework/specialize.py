@@ -1,4 +1,4 @@
-"""Settle branches such as `if RULE == "nearest":` before a run, so that the printed code holds one formula.
+"""Resolve branches such as `if RULE == "nearest":` before a run, so that the printed code holds one formula.
 
 The text is edited, and not the syntax tree, so that comments and layout survive. A branch that cannot be lifted out
 safely stays as it is, which is still right.
@@ -17,7 +17,7 @@ Values = Mapping[str, object]
 
 
 def specialize_notebook(notebook: NotebookNode, typed: Values) -> None:
-    """Settle the branches on each method that holds one value throughout. `typed` overrides the notebook's own."""
+    """Resolve the branches on each method that has one value throughout. `typed` overrides the notebook's values."""
     declared = parameters(notebook)
     values = {name: typed.get(name, declared[name]) for name in METHODS if name in declared}
     changing = set(_bound_outside_the_parameters(notebook))
@@ -29,8 +29,8 @@ def specialize_notebook(notebook: NotebookNode, typed: Values) -> None:
 
 def specialize(source: str, values: Values) -> str:
     """Return the code with only the branches that these values take."""
-    while settled := next(_one_step_simpler(source, values), None):
-        source = settled
+    while simpler := next(_one_step_simpler(source, values), None):
+        source = simpler.rstrip()
     return source
 
 
@@ -48,8 +48,9 @@ def _bound_outside_the_parameters(notebook: NotebookNode) -> Iterator[str]:
 
 
 def _one_step_simpler(source: str, values: Values) -> Iterator[str]:
-    """Yield versions of the code that each have one branch settled."""
-    for node in ast.walk(parse(source) or ast.Pass()):
+    """Yield versions of the code that each have one branch resolved."""
+    tree = parse(source) or ast.Module([], [])
+    for node in ast.walk(tree):
         if not isinstance(node, ast.If | ast.IfExp):
             continue
         test = _simplify(node.test, values)
@@ -59,6 +60,8 @@ def _one_step_simpler(source: str, values: Values) -> Iterator[str]:
             yield _replace(source, node.test, ast.unparse(test))
         elif isinstance(node, ast.IfExp):
             yield _with_one_value(source, node, node.body if test else node.orelse)
+        elif test and _can_be_lifted(node) and (default := _overridden_function(tree, node)):
+            yield _with_variant(source, default, node)
         elif _can_be_lifted(node):
             yield from _with_one_branch(source, node, taken=test)
 
@@ -109,9 +112,32 @@ def _with_one_value(source: str, choice: ast.IfExp, value: ast.expr) -> str:
 
 
 def _can_be_lifted(branch: ast.If) -> bool:
-    """Indenting less would change a string that spans lines."""
+    """Tell whether a branch may be indented less. That would change a string that spans lines, docstrings apart."""
+    docstrings = [part.value for part in ast.walk(branch) if isinstance(part, ast.Expr)]
     strings = [part for part in ast.walk(branch) if isinstance(part, ast.Constant | ast.JoinedStr)]
-    return all(part.lineno == part.end_lineno for part in strings)
+    return all(part.lineno == part.end_lineno or part in docstrings for part in strings)
+
+
+def _overridden_function(tree: ast.Module, branch: ast.If) -> ast.FunctionDef | None:
+    """Return the function that a branch does nothing but define again, if only other functions stand between them."""
+    match branch:
+        case ast.If(body=[ast.FunctionDef(name)], orelse=[]) if branch in tree.body:
+            for above in reversed(tree.body[: tree.body.index(branch)]):
+                if not isinstance(above, ast.FunctionDef) or above.decorator_list:
+                    break
+                if above.name == name:
+                    return above
+    return None
+
+
+def _with_variant(source: str, default: ast.FunctionDef, branch: ast.If) -> str:
+    """Return the code with the branch's function in the place of the default one."""
+    lines = source.split("\n")
+    in_branch = slice(branch.lineno - 1, branch.end_lineno)
+    variant = _under_header(lines[in_branch], branch.body[0], in_branch.start, margin="")
+    del lines[in_branch]
+    lines[default.lineno - 1 : default.end_lineno] = ["\n".join(variant).strip()]
+    return "\n".join(lines)
 
 
 def _with_one_branch(source: str, branch: ast.If, taken: bool) -> Iterator[str]:

@@ -1,4 +1,6 @@
-"""Settled code does what the code did, and mentions no choice."""
+"""Specialized code does what the code did, and mentions no choice."""
+
+import textwrap
 
 import nbformat
 import pytest
@@ -29,9 +31,9 @@ def answers(source, **values):
 
 @pytest.mark.parametrize("rule", "abc")
 @pytest.mark.parametrize("body", BODIES)
-def test_settled_code_gives_the_same_answers_without_the_parameter(body, rule):
-    settled = specialize(function(body), {"RULE": rule})
-    assert "RULE" not in settled and answers(settled) == answers(function(body), RULE=rule)
+def test_specialized_code_gives_the_same_answers_without_the_parameter(body, rule):
+    simpler = specialize(function(body), {"RULE": rule})
+    assert "RULE" not in simpler and answers(simpler) == answers(function(body), RULE=rule)
 
 
 def test_comments_of_the_branch_taken_survive():
@@ -52,9 +54,26 @@ def test_what_cannot_be_lifted_safely_stays(source):
 
 
 @pytest.mark.parametrize(
-    ("other", "settled"), [("pass", True), ("for RULE in rules: f()", False), ("def g(RULE): ...", False)]
+    ("other", "is_resolved"), [("pass", True), ("for RULE in rules: f()", False), ("def g(RULE): ...", False)]
 )
-def test_only_a_parameter_that_never_changes_is_settled(other, settled):
+def test_only_a_parameter_that_never_changes_is_resolved(other, is_resolved):
     cells = [code('RULE = "ceiling"', "parameters"), code('x = 1 if RULE == "nearest" else 2'), code(other)]
     specialize_notebook(nbformat.v4.new_notebook(cells=cells), {"RULE": "nearest"})
-    assert (cells[1].source == "x = 1") == settled
+    assert (cells[1].source == "x = 1") == is_resolved
+
+
+def rounding(method, indent=""):
+    return textwrap.indent(f'def g(x):\n    """Round.\n\n    By {method}."""\n    return {method}(x)', indent)
+
+
+@pytest.mark.parametrize(("rule", "method"), [("a", "round"), ("b", "int"), ("c", "abs")])
+def test_a_variant_at_the_foot_of_a_cell_takes_the_place_of_the_default(rule, method):
+    caller = "def f(x):\n    return g(x)"
+    variants = [f'if RULE == "b":\n\n{rounding("int", "    ")}', f'if RULE == "c":\n\n{rounding("abs", "    ")}']
+    source = "\n\n\n".join([rounding("round"), caller, *variants])
+    assert specialize(source, {"RULE": rule}) == f"{rounding(method)}\n\n\n{caller}"
+
+
+def test_a_default_that_was_used_before_its_variant_stays():
+    source = 'def g(): return 1\nfirst = g()\nif RULE == "a":\n    def g(): return 2'
+    assert specialize(source, {"RULE": "a"}) == "def g(): return 1\nfirst = g()\ndef g(): return 2"
