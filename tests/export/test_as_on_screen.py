@@ -13,16 +13,12 @@ from PIL import Image
 
 from histreport.export.markdown import markdown, parse
 from histreport.imaging.slider import WIDGET
-from tests.export.test_export import both, drawn, export, ran, value
+from tests.export.samples import both, drawn, export, ran, shown, value
 from tests.samples import page, pdf_pages, pdf_text, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 SVG = '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="40">{}</svg>'
-
-
-def shown(data):
-    return new_output("display_data", data)
 
 
 def animation():

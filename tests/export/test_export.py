@@ -8,48 +8,22 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import cv2
-import nbconvert
 import nbformat
 import numpy as np
 import pytest
-from nbformat.v4 import new_output
 
 from histreport import ReportError
 from histreport.export import fonts
+from tests.export.samples import both, drawn, export, ran, value
 from tests.samples import AWKWARD, code, encoded, page, pdf_pages, pdf_text, photo, squeeze, text
 
 LONG_LINE = "total=" + "+".join(f"f(x{n})" for n in range(23))
 
 
-def export(notebook, kind, folder=".", **front):
-    notebook = nbformat.v4.new_notebook(cells=notebook) if isinstance(notebook, list) else notebook
-    exporter = nbconvert.get_exporter(f"histreport_{kind}")()
-    return exporter.from_notebook_node(notebook, {"metadata": {"path": str(folder)}, "report": front})[0]
-
-
-def both(cells, folder=".", **front):
-    return page(export(cells, "html", folder, **front)), export(cells, "pdf", folder, **front)
-
-
-def ran(source, *outputs, tags=()):
-    cell = code(source, *tags)
-    cell.outputs = [new_output("stream", text=out) if isinstance(out, str) else out for out in outputs]
-    return cell
-
-
-def drawn(caption="", pixels=None):
-    data = base64.b64encode(encoded(photo() if pixels is None else pixels, "png")).decode()
-    return new_output("display_data", {"image/png": data}, metadata={"caption": caption} if caption else {})
-
-
-def value(plain):
-    return new_output("execute_result", {"text/plain": plain}, execution_count=1)
-
-
 def test_title_block_and_file_names_stay_text():
-    front = {key: f"{key}: {AWKWARD}" for key in ("title", "course", "author", "student_id")}
-    html, pdf = both([text("# A")], **front, images=[f"{AWKWARD}.png"])
-    for expected in (*front.values(), f"{AWKWARD}.png"):
+    metadata = {key: f"{key}: {AWKWARD}" for key in ("title", "course", "author", "student_id")}
+    html, pdf = both([text("# A")], **metadata, images=[f"{AWKWARD}.png"])
+    for expected in (*metadata.values(), f"{AWKWARD}.png"):
         assert expected in html.body.get_text() and squeeze(expected) in pdf_text(pdf)
     assert not html("b") and "font/woff" in html.style.string
 

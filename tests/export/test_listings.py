@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.export.test_export import export
+from tests.export.samples import export
 from tests.samples import code, pdf_pages, text
 
 

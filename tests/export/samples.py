@@ -1,0 +1,38 @@
+"""Cells with outputs, and ways to export them."""
+
+import base64
+
+import nbconvert
+import nbformat
+from nbformat.v4 import new_output
+
+from tests.samples import code, encoded, page, photo
+
+
+def export(notebook, kind, folder=".", **metadata):
+    notebook = nbformat.v4.new_notebook(cells=notebook) if isinstance(notebook, list) else notebook
+    exporter = nbconvert.get_exporter(f"histreport_{kind}")()
+    return exporter.from_notebook_node(notebook, {"metadata": {"path": str(folder)}, "report": metadata})[0]
+
+
+def both(cells, folder=".", **metadata):
+    return page(export(cells, "html", folder, **metadata)), export(cells, "pdf", folder, **metadata)
+
+
+def ran(source, *outputs, tags=()):
+    cell = code(source, *tags)
+    cell.outputs = [new_output("stream", text=out) if isinstance(out, str) else out for out in outputs]
+    return cell
+
+
+def drawn(caption="", pixels=None):
+    data = base64.b64encode(encoded(photo() if pixels is None else pixels, "png")).decode()
+    return new_output("display_data", {"image/png": data}, metadata={"caption": caption} if caption else {})
+
+
+def value(plain):
+    return new_output("execute_result", {"text/plain": plain}, execution_count=1)
+
+
+def shown(data):
+    return new_output("display_data", data)
