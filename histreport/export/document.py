@@ -18,12 +18,12 @@ from nbformat import NotebookNode
 from histreport import TITLE, ReportError
 from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.coursework.selection import is_printed
-from histreport.export import cells, images, tables
+from histreport.export import images, tables
 from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
 from histreport.export.numbering import OWN_CAPTION_NUMBER, Numbering
-from histreport.export.outputs import image_notes, printed_outputs
-from histreport.export.sanitize import clean
+from histreport.export.outputs import image_notes, output_html, printed_outputs, source_html, without_controls
+from histreport.export.sanitize import sanitize
 from histreport.imaging.slider import SLIDER
 
 SHORT_CODE_LINES = 8  # code this short stays on the page of its printed output
@@ -54,26 +54,27 @@ class Equation:
 
 @dataclass
 class Block:
-    """A piece of the body, and the cell that it came from."""
+    """A fragment of the body, and the cell that it came from."""
 
-    piece: BeautifulSoup
+    fragment: BeautifulSoup
     notebook: str = ""
     place: str = "the list of references"
     is_solution: bool = False
 
     def __str__(self) -> str:
-        has_bare_text = self.piece.find(string=re.compile(r"\S"), recursive=False)
-        return f"<div>{self.piece}</div>" if has_bare_text else str(self.piece)
+        has_bare_text = self.fragment.find(string=re.compile(r"\S"), recursive=False)
+        return f"<div>{self.fragment}</div>" if has_bare_text else str(self.fragment)
 
 
 class Document:
     """The report's body, with the images and sliders that it names."""
 
     def __init__(
-        self, notebooks: dict[str, NotebookNode], folder: Path, front: ReportMetadata, titled: bool = False
+        self, notebooks: dict[str, NotebookNode], folder: Path, metadata: ReportMetadata, titled: bool = False
     ) -> None:
         """Images are linked from `folder`. With `titled`, a notebook that has no title is named after its file."""
-        self.folder, self.front = folder, front
+        self.folder, self.metadata = folder, metadata
+        self.front = metadata
         self.blocks: list[Block] = []
         self.images: dict[str, images.PageImage] = {}
         self.formulas: list[Equation] = []
@@ -87,8 +88,8 @@ class Document:
                 self._add_title(Path(name).stem)
             self._add_notebook(name, notebook)
         for block in self.blocks:
-            self._mend_links(block.piece)
-            self.numbering.link_references(block.piece, block.notebook, block.place)
+            self._resolve_links(block.fragment)
+            self.numbering.link_references(block.fragment, block.notebook, block.place)
         self._add_references()
 
     def body(self, blocks: list[Block]) -> str:
@@ -100,9 +101,9 @@ class Document:
         return "\n".join(parts)
 
     def _add_title(self, title: str) -> None:
-        piece = parse(f"<h1>{html.escape(title)}</h1>")
-        self.numbering.heading(piece.find_all("h1")[0])
-        self.blocks.append(Block(piece, place=title))
+        fragment = parse(f"<h1>{html.escape(title)}</h1>")
+        self.numbering.heading(fragment.find_all("h1")[0])
+        self.blocks.append(Block(fragment, place=title))
 
     def _add_notebook(self, name: str, notebook: NotebookNode) -> None:
         macros = Macros()
@@ -120,23 +121,23 @@ class Document:
                 self._append(blocks, cell)
 
     def _blocks(self, cell: NotebookNode, notebook: str, place: str, macros: Macros) -> list[Block]:
-        if not is_printed(cell, self.front.brief):
+        if not is_printed(cell, self.metadata.brief):
             if cell.cell_type == "markdown" and "\\" in cell.source:  # a hidden cell may define macros
-                _take_definitions(parse(cells.source_html(cell)), macros)
+                _take_definitions(parse(source_html(cell)), macros)
             return []
 
-        def tidy(text: str, is_ours: bool = False) -> BeautifulSoup:
-            piece = parse(cells.without_controls(text, place))  # one by one, so that an unclosed tag ends with its cell
-            clean(piece, place)
-            _take_definitions(piece, macros)
+        def tidy(text: str, from_helpers: bool = False) -> BeautifulSoup:
+            fragment = parse(without_controls(text, place))  # one by one, so that an unclosed tag ends with its cell
+            sanitize(fragment, place)
+            _take_definitions(fragment, macros)
             if CellTag.REFERENCES not in tags(cell):
-                self._number(piece, cell, notebook, place, is_ours)
-            for script in piece.find_all("script"):
+                self._number(fragment, cell, notebook, place, from_helpers)
+            for script in fragment.find_all("script"):
                 self.formulas.append(Equation(str(script.string), script, place))
                 script.string = macros.for_pandoc(str(script.string))
-            return piece
+            return fragment
 
-        source = tidy(cells.source_html(cell))
+        source = tidy(source_html(cell))
         if CellTag.REFERENCES in tags(cell):
             self.sources |= {entry.get_text(): entry for entry in source.find_all("li")}
             return []
@@ -146,10 +147,10 @@ class Document:
                 outputs.append(parse(f'<div data-block="slider" data-number="{len(self.sliders)}"></div>'))
                 self.sliders.append(output.data[SLIDER])
             else:
-                outputs.append(tidy(cells.output_html(output), is_ours="caption" in output.get("metadata", {})))
+                outputs.append(tidy(output_html(output), from_helpers="caption" in output.get("metadata", {})))
         if source.pre and outputs and outputs[0].pre and cell.source.count("\n") < SHORT_CODE_LINES:
             source.pre.wrap(Tag(name="div", attrs={"typst:sticky": "true"}))
-        return [Block(piece, notebook, place) for piece in (source, *outputs) if piece.contents]
+        return [Block(fragment, notebook, place) for fragment in (source, *outputs) if fragment.contents]
 
     def _append(self, blocks: list[Block], cell: NotebookNode) -> None:
         previous = self.blocks[-1] if self.blocks else None
@@ -159,13 +160,15 @@ class Document:
             for block in blocks:
                 block.is_solution = True
         elif previous and cell.cell_type == "markdown":
-            _continue_list(previous.piece, blocks[0].piece)
+            _continue_list(previous.fragment, blocks[0].fragment)
         self.blocks += blocks
 
-    def _number(self, piece: BeautifulSoup, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
-        while drawing := piece.svg:
-            drawing.replace_with(piece.new_tag("img", src=images.embedded_svg(drawing)))
-        for tag in piece.find_all(True):
+    def _number(
+        self, fragment: BeautifulSoup, cell: NotebookNode, notebook: str, place: str, from_helpers: bool
+    ) -> None:
+        while drawing := fragment.svg:
+            drawing.replace_with(fragment.new_tag("img", src=images.embedded_svg(drawing)))
+        for tag in fragment.find_all(True):
             if re.fullmatch(r"h[1-6]", tag.name):
                 self.numbering.heading(tag)
             elif tag.name == "caption":
@@ -175,12 +178,12 @@ class Document:
             elif tag.name == "img" and re.match("(https?:)?//", str(tag.get("src", ""))):
                 _leave_as_link(tag, place)
             elif tag.name == "img":
-                self._add_image(tag, cell, notebook, place, is_ours)
-        for table in piece.find_all("table"):
+                self._add_image(tag, cell, notebook, place, from_helpers)
+        for table in fragment.find_all("table"):
             tables.split_if_wide(table)
 
-    def _add_image(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, is_ours: bool) -> None:
-        image = images.load(str(tag.get("src", "")), cell, self.folder, is_ours)
+    def _add_image(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, from_helpers: bool) -> None:
+        image = images.load(str(tag.get("src", "")), cell, self.folder, from_helpers)
         for loss in image.losses:
             warnings.warn(f"{place}: {loss}", stacklevel=1)
         name = f"image-{len(self.images)}{image.extension}"
@@ -189,7 +192,7 @@ class Document:
         caption = str(tag.get("alt", ""))
         if not caption or re.fullmatch(r"\S+\.(png|jpe?g|gif)", caption):  # Jupyter names every pasted one image.png
             headings = self.numbering.headings
-            caption = f"PageImage for “{headings[-1].title}”." if headings else "PageImage from the notebook."
+            caption = f"Image for “{headings[-1].title}”." if headings else "Image from the notebook."
         tag.attrs = {"src": name, "alt": OWN_CAPTION_NUMBER.sub("", caption), "width": _width(tag, image)}
 
         figure = tag.parent
@@ -197,14 +200,14 @@ class Document:
             figure.name = "figure"
             figure.append(label := Tag(name="figcaption"))
             label.string = caption
-            if not is_ours:
+            if not from_helpers:
                 find_math(label)
             self.numbering.caption(label, "Figure", notebook)
-            if is_ours:
+            if from_helpers:
                 figure.wrap(Tag(name="div", attrs={"data-block": "drawing"}))
 
-    def _mend_links(self, piece: BeautifulSoup) -> None:
-        for link in piece.find_all("a"):
+    def _resolve_links(self, fragment: BeautifulSoup) -> None:
+        for link in fragment.find_all("a"):
             address = urllib.parse.unquote(str(link.get("href", "")))
             if address in self.numbering.anchors:
                 link["href"] = self.numbering.anchors[address]
@@ -212,19 +215,19 @@ class Document:
                 link.unwrap()
 
     def _add_references(self) -> None:
-        text = " ".join(block.piece.get_text() for block in self.blocks)
+        text = " ".join(block.fragment.get_text() for block in self.blocks)
         cited = [entry for entry in self.sources.values() if _is_cited(entry, text)]
         if not cited:
             return
-        level = "h2" if self.front.brief else "h1"
-        piece = parse(f"<{level}>References</{level}><ul>{''.join(map(str, cited))}</ul>")
-        self.numbering.heading(piece.find_all(level)[0], numbered=False)
-        self._mend_links(piece)
-        self.blocks.append(Block(piece))
+        level = "h2" if self.metadata.brief else "h1"
+        fragment = parse(f"<{level}>References</{level}><ul>{''.join(map(str, cited))}</ul>")
+        self.numbering.heading(fragment.find_all(level)[0], numbered=False)
+        self._resolve_links(fragment)
+        self.blocks.append(Block(fragment))
 
 
 def _lacks_title(notebook: NotebookNode) -> bool:
-    texts = (cells.source_html(cell) for cell in notebook.cells if cell.cell_type == "markdown")
+    texts = (source_html(cell) for cell in notebook.cells if cell.cell_type == "markdown")
     has_content = any(cell.source.strip() for cell in notebook.cells)
     return has_content and not any(parse(text).h1 for text in texts)
 
@@ -236,7 +239,7 @@ def _is_cited(entry: Tag, text: str) -> bool:
 
 def _split_off_solution(block: Block) -> list[Block]:
     """Cut an exercise at its paragraph that starts with "Solution"."""
-    for paragraph in block.piece.find_all("p", recursive=False):
+    for paragraph in block.fragment.find_all("p", recursive=False):
         if paragraph.get_text().startswith("Solution"):
             solution = parse("")
             solution.extend([paragraph, *paragraph.next_siblings])
@@ -252,8 +255,8 @@ def _continue_list(earlier: BeautifulSoup, later: BeautifulSoup) -> None:
         before[-1].decompose()
 
 
-def _take_definitions(piece: BeautifulSoup, macros: Macros) -> None:
-    for script in piece.find_all("script"):
+def _take_definitions(fragment: BeautifulSoup, macros: Macros) -> None:
+    for script in fragment.find_all("script"):
         script.string = formula = macros.take_definitions(script.get_text())
         if not formula.strip():
             script.decompose()

@@ -27,13 +27,13 @@ class ReportExporter(Exporter):
     def from_notebook_node(self, nb: NotebookNode, resources: Any = None, **kw: Any) -> tuple[Any, Any]:
         nb, resources = super().from_notebook_node(nb, resources, **kw)
         known = {"summary": nb.metadata.get("summary", ""), "environment": recorded_environment(nb)}
-        front = ReportMetadata(**known | resources.get("report", {}))
+        metadata = ReportMetadata(**known | resources.get("report", {}))
         name = f"{resources['metadata'].get('name', 'Notebook')}.ipynb"
         folder = Path(resources["metadata"].get("path") or ".")
 
         def export() -> str | bytes:
-            _warn_of_stderr(name, nb, front)
-            return self.render(Document({name: nb}, folder, front))
+            _warn_of_stderr(name, nb, metadata)
+            return self.render(Document({name: nb}, folder, metadata))
 
         if not (Application.initialized() and Application.instance().name == "jupyter-nbconvert"):
             return export(), resources
@@ -72,11 +72,11 @@ class PDFExporter(ReportExporter):
         return pdf(document)
 
 
-def _warn_of_stderr(name: str, notebook: NotebookNode, front: ReportMetadata) -> None:
+def _warn_of_stderr(name: str, notebook: NotebookNode, metadata: ReportMetadata) -> None:
     """A report leaves out what cells wrote to stderr. A build repeats it in the terminal; here it is only named."""
     for number, cell in enumerate(own_cells(notebook), start=1):
         wrote = any(output.get("name") == "stderr" and output.text.strip() for output in cell.get("outputs", []))
-        if wrote and is_printed(cell, front.brief) and CellTag.REMOVE_OUTPUT not in tags(cell):
+        if wrote and is_printed(cell, metadata.brief) and CellTag.REMOVE_OUTPUT not in tags(cell):
             warnings.warn(f"{name}, cell {number}: its warnings and progress bars (stderr) are left out", stacklevel=1)
 
 

@@ -8,7 +8,7 @@ import re
 
 from histreport.export import fonts, pandoc
 from histreport.export.document import Document
-from histreport.export.latex import mend_mathml
+from histreport.export.latex import fix_mathml
 from histreport.templating import render
 
 IMAGE = re.compile(r'<img src="(?P<name>image-\d+\.\w+)"(?P<attributes>[^>]*)>')
@@ -17,7 +17,7 @@ LINK_OR_IMAGE = re.compile(r"</?(?:a|img)\b[^>]*>")
 
 
 def web_page(document: Document) -> str:
-    body = mend_mathml(pandoc.convert(document, document.blocks, "html", "--mathml"))
+    body = fix_mathml(pandoc.convert(document, document.blocks, "html", "--mathml"))
     body = IMAGE.sub(lambda tag: _embed(tag, document), body)
     data = pandoc.template_data(document)
     script = pandoc.template("report.js")
@@ -43,7 +43,7 @@ def _contents(body: str) -> list[dict[str, str]]:
 def _embed(tag: re.Match[str], document: Document) -> str:
     name = tag["name"]
     image = document.images[name]
-    if image.is_ours and image.extension == ".svg":
+    if image.from_helpers and image.extension == ".svg":
         alt = re.search(r'alt="([^"]*)"', tag["attributes"])
         return _inline(image.data.decode(), prefix=name.removesuffix(".svg"), alt=alt[1] if alt else "")
     data = base64.b64encode(image.data).decode()

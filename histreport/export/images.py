@@ -40,8 +40,8 @@ class PageImage:
     extension: str
     data: bytes
     width: int  # CSS pixels
-    is_ours: bool = False  # drawn by helpers, so it fits a page as it is
-    losses: tuple[str, ...] = ()  # what a screen shows of it, and paper does not
+    from_helpers: bool = False  # drawn by helpers, so it fits a page as it is
+    losses: tuple[str, ...] = ()  # what a screen shows of it, and the PDF does not
 
 
 def embedded(bundle: dict[str, str]) -> str:
@@ -64,7 +64,7 @@ def embedded_svg(drawing: Tag) -> str:
     return embedded({"image/svg+xml": str(drawing)})
 
 
-def load(source: str, cell: NotebookNode, folder: Path, is_ours: bool) -> PageImage:
+def load(source: str, cell: NotebookNode, folder: Path, from_helpers: bool) -> PageImage:
     """Return a linked, pasted or drawn image in a form that fits on a page."""
     if source.startswith("attachment:"):
         name = urllib.parse.unquote(source.removeprefix("attachment:"))
@@ -76,8 +76,8 @@ def load(source: str, cell: NotebookNode, folder: Path, is_ours: bool) -> PageIm
 
     kind = source.removeprefix("data:").partition(";")[0]
     data = base64.b64decode(source.partition(",")[2])
-    if is_ours and kind in EXTENSIONS:
-        return PageImage(EXTENSIONS[kind], data, PAGE, is_ours=True)
+    if from_helpers and kind in EXTENSIONS:
+        return PageImage(EXTENSIONS[kind], data, PAGE, from_helpers=True)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "image" + EXTENSIONS.get(kind, ""))
         path.write_bytes(data)

@@ -2,11 +2,11 @@
 
 import html
 import re
+from typing import Any
 
 import mistune
 from bs4 import BeautifulSoup, Tag
-
-from histreport.export.pipe_tables import pipe_tables
+from mistune.plugins.table import table
 
 DOLLARS_OR_ENVIRONMENT = r"""
     \$\$ (?P<display>(?:\\.|[^\\])+?) \$\$
@@ -32,10 +32,15 @@ MATH_IN_MARKDOWN = re.compile(
 NO_MATH_INSIDE = ["pre", "code", "svg", "script", "style", "textarea"]
 LITERAL_HTML = re.compile(rf"<({'|'.join(NO_MATH_INSIDE)})\b.*?</\1>|<[^<>]*>", re.DOTALL)
 
-_render = mistune.Markdown(
-    mistune.HTMLRenderer(escape=False, allow_harmful_protocols=True),  # cleaning.py removes what is harmful
-    plugins=[*map(mistune.plugins.import_plugin, ["strikethrough", "url", "task_lists"]), pipe_tables],
+DASHES = r"[ \t]*:?-+:?[ \t]*"
+NEXT_BLOCK = r" {0,3}(?:#{1,6}\s|>|```|~~~|[-*+] [^|\n]*$|---+\s*$|</?(?:div|center|p)\b)"
+TABLE = (
+    r"^ {0,3}(?P<table_header>\S[^\n]*)\n"
+    rf"(?=[^\n]*\|) *(?P<table_dashes>\|?{DASHES}(?:\|{DASHES})*\|?)[ \t]*(?:\n|$)"
+    rf"(?P<table_rows>(?:(?!{NEXT_BLOCK})[ \t]*\S[^\n]*(?:\n|$))*)"
 )
+BAR = re.compile(r"(?<!\\)\|")
+ALIGNMENTS = {(True, True): "center", (True, False): "left", (False, True): "right"}  # by the colons at each end
 
 
 def markdown(text: str) -> str:
@@ -45,20 +50,20 @@ def markdown(text: str) -> str:
         word += "X"
     formulas: list[re.Match[str]] = []
 
-    def set_aside(found: re.Match[str]) -> str:
+    def to_placeholder(found: re.Match[str]) -> str:
         if not _formula(found):
             return found[0]
         formulas.append(found)
         return f"{word}{len(formulas) - 1}{word}"
 
-    stand_in = re.compile(rf"{word}(\d+){word}")
+    placeholder = re.compile(rf"{word}(\d+){word}")
 
     def as_typed(literal: re.Match[str]) -> str:
-        return stand_in.sub(lambda number: html.escape(formulas[int(number[1])][0]), literal[0])
+        return placeholder.sub(lambda number: html.escape(formulas[int(number[1])][0]), literal[0])
 
-    page = str(_render(MATH_IN_MARKDOWN.sub(set_aside, text)))
+    page = str(_render(MATH_IN_MARKDOWN.sub(to_placeholder, text)))
     page = LITERAL_HTML.sub(as_typed, page) if formulas else page
-    return stand_in.sub(lambda number: _script(formulas[int(number[1])]), page)
+    return placeholder.sub(lambda number: _script(formulas[int(number[1])]), page)
 
 
 def with_math(text: str) -> str:
@@ -71,9 +76,9 @@ def with_math(text: str) -> str:
     return "".join([*parts, html.escape(text[done:])])
 
 
-def find_math(piece: Tag) -> None:
+def find_math(fragment: Tag) -> None:
     """Mark the math in HTML that was never Markdown, such as a DataFrame's header."""
-    for text in piece.find_all(string=re.compile(r"[$\\]")):
+    for text in fragment.find_all(string=re.compile(r"[$\\]")):
         if not text.find_parent(NO_MATH_INSIDE) and text.PREFIX == "":  # a comment has a prefix
             text.replace_with(parse(with_math(str(text))))
 
@@ -93,3 +98,48 @@ def _script(found: re.Match[str]) -> str:
         formula = re.sub(r"\n[ >]*", "\n", formula)  # the marks of a quotation are not part of it
     mode = "" if found["inline"] or found["parentheses"] else "; mode=display"
     return f'<script type="math/tex{mode}">{formula}</script>'
+
+
+def _pipe_tables(md: mistune.Markdown) -> None:
+    """Read tables as Jupyter does. Mistune's own rule gives up on a whole table if one row lacks a cell."""
+    table(md)  # for its renderers
+    block = md.block
+    block.rules.remove("nptable")
+    block.register("table", TABLE, _parse_table)
+    for rules in (block.list_rules, block.block_quote_rules):
+        block.insert_rule(rules, "table", before="paragraph")
+
+
+def _parse_table(block: mistune.BlockParser, found: re.Match[str], state: mistune.BlockState) -> int | None:
+    header, dashes = _cells(found["table_header"]), _cells(found["table_dashes"])
+    if len(header) != len(dashes):
+        return None
+    rows = [_cells(line) for line in found["table_rows"].splitlines()]
+    width = max(map(len, [header, *rows]))
+    alignments = [ALIGNMENTS.get((cell.startswith(":"), cell.endswith(":"))) for cell in _padded(dashes, width)]
+
+    def tokens(cells: list[str], is_head: bool) -> list[dict[str, Any]]:
+        pairs = zip(_padded(cells, width), alignments, strict=True)
+        return [{"type": "table_cell", "text": text, "attrs": {"align": side, "head": is_head}} for text, side in pairs]
+
+    head = {"type": "table_head", "children": tokens(header, is_head=True)}
+    body = [{"type": "table_row", "children": tokens(row, is_head=False)} for row in rows]
+    state.append_token({"type": "table", "children": [head, {"type": "table_body", "children": body}]})
+    return found.end()
+
+
+def _cells(line: str) -> list[str]:
+    cells = BAR.split(line.strip().removeprefix("|"))
+    if len(cells) > 1 and not cells[-1]:  # the bar that ends the row
+        cells.pop()
+    return [cell.strip().replace(r"\|", "|") for cell in cells]
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells))
+
+
+_render = mistune.Markdown(
+    mistune.HTMLRenderer(escape=False, allow_harmful_protocols=True),  # sanitize.py removes what is harmful
+    plugins=[*map(mistune.plugins.import_plugin, ["strikethrough", "url", "task_lists"]), _pipe_tables],
+)

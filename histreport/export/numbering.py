@@ -78,11 +78,11 @@ class Numbering:
         attributes = {"id": f"equation-{number}", "data-block": "equation", "data-number": str(number)}
         script.wrap(Tag(name="div", attrs=attributes))
 
-    def link_references(self, piece: BeautifulSoup, notebook: str, place: str) -> None:
+    def link_references(self, fragment: BeautifulSoup, notebook: str, place: str) -> None:
         """Rewrite references, once everything has its number. A notebook that numbers nothing is left alone."""
         if notebook not in self.numbers:
             return
-        for text in piece.find_all(string=REFERENCE):
+        for text in fragment.find_all(string=REFERENCE):
             is_caption_label = text.find_parent("strong") and text.find_parent(["caption", "figcaption"])
             if not is_caption_label and not text.find_parent(["pre", "code", "script", "a"]):
                 text.replace_with(*self._with_links(str(text), notebook, place))

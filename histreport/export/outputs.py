@@ -1,5 +1,9 @@
-"""Which of a cell's outputs are printed, and how much of them. What is left out gets a warning."""
+"""What one cell prints, as HTML: its source, and as much of its outputs as a page can hold.
 
+Whatever is left out gets a warning.
+"""
+
+import html
 import json
 import re
 import warnings
@@ -10,19 +14,55 @@ from nbformat import NotebookNode
 from histreport.coursework.notebooks import CellTag, tags
 from histreport.export import streams
 from histreport.export.images import embedded
+from histreport.export.markdown import find_math, markdown, parse, with_math
 from histreport.export.sanitize import warn_unprintable
 from histreport.imaging.slider import SLIDER, WIDGET
 
 OBJECT_ADDRESS = re.compile(r"[\[(]?(<[^<>]* at 0x[0-9a-fA-F]+>,?\s*)+[\])]?|<Figure size [^<>]*>")
 MATPLOTLIB_VALUE = re.compile(r"<matplotlib\.|<Axes|Container object of|^\[?Text\(")
 PLOTTING_CALL = re.compile(r"(plt|ax|axs|axes)\b\S*\(")
-OUR_WIDGET = re.compile(r"VBox\(children=\(FloatSlider\(.*description='Rate'")  # paper has the figures beside it
+OUR_WIDGET = re.compile(r"VBox\(children=\(FloatSlider\(.*description='Rate'")  # the figures beside it say the same
 MARKUP = ("text/markdown", "text/html", "text/latex")
 MAX_MARKUP = 300_000  # characters of one cell's tables and formulas; 256 rows of 20 columns take half of it
 NOT_TEXT = re.compile(r"data:[^\"')]*|<(script|style|svg)\b.*?</\1>", re.DOTALL)
 TERMINAL_COLOR = re.compile(r"\x1b\[(?:\d+;)*(?:[349][0-8]|10[0-7])(?:;\d+)*m")
 TERMINAL_COMMAND = re.compile(rf"{streams.ESCAPE}|\x1b\][^\a\x1b]*(?:\a|\x1b\\)|\x1b\(B")
 CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+
+
+def source_html(cell: NotebookNode) -> str:
+    if cell.cell_type == "markdown":
+        return markdown(cell.source)
+    if cell.cell_type == "raw":
+        return _verbatim(cell.source, "output")
+    return "" if CellTag.REMOVE_INPUT in tags(cell) else _verbatim(cell.source, "python")
+
+
+def output_html(output: NotebookNode) -> str:
+    """Return the HTML of an output that `printed_outputs` returned."""
+    if "text" in output:
+        return _verbatim(output.text, "output")
+    data, metadata = output.data, output.get("metadata", {})
+    caption = html.escape(metadata.get("caption", ""))
+    if "text/latex" not in data and (source := embedded(data)):  # SymPy adds a coarse image to its TeX
+        sizes = [size for size in (metadata, *metadata.values()) if isinstance(size, dict) and "width" in size]
+        width = html.escape(str(sizes[0]["width"])) if sizes else ""
+        return f'<p><img src="{source}" alt="{caption}" width="{width}"></p>'
+    if "text/markdown" in data:
+        text = markdown(data["text/markdown"])
+        return text.replace("<table>", f"<table><caption>{caption}</caption>") if caption else text
+    if "text/html" in data:
+        find_math(fragment := parse(data["text/html"]))
+        return str(fragment)
+    return f"<p>{with_math(data['text/latex'])}</p>"
+
+
+def without_controls(text: str, place: str) -> str:
+    """Remove characters that no font has, such as the form feed in a Python string "\\frac"."""
+    if found := CONTROL_CHARACTER.search(text):
+        advice = 'if it stands for TeX in a Python string, write r"..."'
+        warnings.warn(f"{place}: the control character {found[0]!r} is left out; {advice}", stacklevel=1)
+    return CONTROL_CHARACTER.sub("", text)
 
 
 def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
@@ -46,6 +86,12 @@ def image_notes(cells: list[NotebookNode]) -> list[str]:
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     notes = [output.get("metadata", {}).get("image_note") for output in outputs]
     return [note for note in dict.fromkeys(notes) if note]
+
+
+def _verbatim(text: str, language: str) -> str:
+    if not text.strip():
+        return ""
+    return f'<pre class="{language}"><code>{html.escape(text.rstrip())}</code></pre>'
 
 
 def _stream(text: str) -> NotebookNode:
@@ -108,7 +154,7 @@ def _cut_markup(outputs: list[NotebookNode], place: str) -> list[NotebookNode]:
 
 
 def _is_noise(output: NotebookNode, cell: NotebookNode) -> bool:
-    """Is this an output that means nothing on paper, or that the report says in another place?"""
+    """Is this an output that means nothing in a report, or that the report says in another place?"""
     data, metadata = output.get("data", {}), output.get("metadata", {})
     if output.get("name") == "stderr" or (WIDGET in data and OUR_WIDGET.match(data.get("text/plain", ""))):
         return True

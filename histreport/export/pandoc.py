@@ -58,8 +58,8 @@ def template(name: str) -> str:
 def template_data(document: Document) -> dict[str, Any]:
     """Return what both templates print before the body."""
     parts = sum(heading.level == 1 and bool(heading.number) for heading in document.numbering.headings)
-    data: dict[str, Any] = asdict(document.front) | {"notes": document.notes, "parts": parts}
-    if document.front.images:
-        data["environment"] += f" Images: {', '.join(document.front.images)}."
+    data: dict[str, Any] = asdict(document.metadata) | {"notes": document.notes, "parts": parts}
+    if document.metadata.images:
+        data["environment"] += f" Images: {', '.join(document.metadata.images)}."
     printable = json.dumps(data, ensure_ascii=False).encode(errors="replace")  # a file name may not be valid Unicode
     return json.loads(printable)

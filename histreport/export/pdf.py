@@ -13,15 +13,15 @@ import typst
 from histreport import ReportError
 from histreport.export import fonts, pandoc
 from histreport.export.document import Block, Document
-from histreport.export.latex import mend_typst
+from histreport.export.latex import fix_typst
 
-IMPORTS = '#import "math.typ" as carried\n'
+IMPORTS = '#import "math.typ" as markers\n'
 FIGURE_SCALES = (0.8, 0.7, 0.6)
 SMALL_FIGURES = 0.75  # below this scale, a figure's labels would be too small to read
 
 
-def pdf(document: Document, most_pages: int | None = None, smallest_figures: float = 1) -> bytes:
-    """Set the document. To stay within `most_pages`, figures may shrink to `smallest_figures` of their size."""
+def pdf(document: Document, max_pages: int | None = None, min_figure_scale: float = 1) -> bytes:
+    """Set the document. To stay within `max_pages`, figures may shrink to `min_figure_scale` of their size."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         fonts.copy_figure_fonts(folder)
@@ -30,38 +30,38 @@ def pdf(document: Document, most_pages: int | None = None, smallest_figures: flo
         for name, image in document.images.items():
             (folder / name).write_bytes(image.data)
         try:
-            return _fit(document, folder, most_pages, smallest_figures)
+            return _fit(document, folder, max_pages, min_figure_scale)
         except ReportError as error:
-            raise _with_culprit(error, document, folder) from None
+            raise _with_failing_cell(error, document, folder) from None
 
 
 def page_count(data: bytes) -> int:
     return len(re.findall(rb"/Type ?/Page\b", data))
 
 
-def _fit(document: Document, folder: Path, most_pages: int | None, smallest_figures: float) -> bytes:
+def _fit(document: Document, folder: Path, max_pages: int | None, min_figure_scale: float) -> bytes:
     body = _typst_body(document, document.blocks)
     full_size = _compile(document, folder, body)
-    if most_pages is None or page_count(full_size) <= most_pages:
+    if max_pages is None or page_count(full_size) <= max_pages:
         return full_size
-    scales = [scale for scale in FIGURE_SCALES if scale > smallest_figures]
-    for scale in [*scales, smallest_figures]:
+    scales = [scale for scale in FIGURE_SCALES if scale > min_figure_scale]
+    for scale in [*scales, min_figure_scale]:
         if scale < SMALL_FIGURES:
             _enlarge_labels(document, folder)
         smaller = _compile(document, folder, body, figure_scale=scale)
-        if page_count(smaller) <= most_pages:
+        if page_count(smaller) <= max_pages:
             return smaller
     return full_size
 
 
 def _enlarge_labels(document: Document, folder: Path) -> None:
     for name, image in document.images.items():
-        if image.is_ours and image.extension == ".svg":
+        if image.from_helpers and image.extension == ".svg":
             (folder / name).write_bytes(image.data.replace(b"font-size: 8.5px", b"font-size: 11px"))
 
 
 def _typst_body(document: Document, blocks: list[Block]) -> str:
-    return IMPORTS + mend_typst(pandoc.convert(document, blocks, "typst-smart"))
+    return IMPORTS + fix_typst(pandoc.convert(document, blocks, "typst-smart"))
 
 
 def _compile(document: Document, folder: Path, body: str, figure_scale: float = 1) -> bytes:
@@ -72,7 +72,7 @@ def _compile(document: Document, folder: Path, body: str, figure_scale: float = 
     main.write_text(pandoc.template("report.typ").replace("// BODY", body), encoding="utf-8")
     for choice in fonts.choices(folder):
         try:  # PDF/A forbids the boxes that Typst would silently print for a missing character
-            inputs = {"front": json.dumps(data)}
+            inputs = {"report": json.dumps(data)}
             return typst.compile(str(main), font_paths=choice, sys_inputs=inputs, pdf_standards="a-2b")
         except typst.TypstError as error:
             problem = error.message
@@ -81,7 +81,7 @@ def _compile(document: Document, folder: Path, body: str, figure_scale: float = 
     raise ReportError(fonts.advice(problem))
 
 
-def _with_culprit(error: ReportError, document: Document, folder: Path) -> ReportError:
+def _with_failing_cell(error: ReportError, document: Document, folder: Path) -> ReportError:
     """Name the first cell that cannot be set, by halving the document."""
     errors: dict[int, ReportError] = {}  # a later cell may have caused `error`, for another reason
 

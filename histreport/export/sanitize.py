@@ -4,8 +4,7 @@ import re
 import warnings
 
 from bs4 import BeautifulSoup, Tag
-
-from histreport.export.colors import hex_color
+from PIL import ImageColor
 
 ATTRIBUTES = {"src", "alt", "width", "href", "class", "type", "start", "colspan", "rowspan"}
 UNPRINTABLE = {
@@ -32,9 +31,10 @@ SETS_COLOR = re.compile(r"[{;]\s*(?:color|background[\w-]*)\s*:")
 TICKED, UNTICKED = "\N{BALLOT BOX WITH CHECK}", "\N{BALLOT BOX}"
 
 
-def clean(piece: BeautifulSoup, place: str) -> None:
-    for tag in piece.find_all(True):
-        if not (tag.attrs or tag.name in RENAMED or tag.name in ACTIVE) or not _is_in(tag, piece):
+def sanitize(fragment: BeautifulSoup, place: str) -> None:
+    """Reduce the HTML in place. `place` names its cell in warnings."""
+    for tag in fragment.find_all(True):
+        if not (tag.attrs or tag.name in RENAMED or tag.name in ACTIVE) or not _is_in(tag, fragment):
             continue
         classes = tag.get_attribute_list("class")
         if "language-mermaid" in classes:
@@ -45,7 +45,7 @@ def clean(piece: BeautifulSoup, place: str) -> None:
             tag.replace_with(f"{TICKED if tag.has_attr('checked') else UNTICKED}\N{NO-BREAK SPACE}")
         elif tag.name in ACTIVE:
             _remove_unless_math(tag, place)
-        elif not _is_drawn(tag):
+        elif not _is_in_svg(tag):
             _restyle(tag, place)
 
 
@@ -53,12 +53,20 @@ def warn_unprintable(place: str, thing: str) -> None:
     warnings.warn(f"{place}: {thing} cannot be printed, and is left out; show it as an image or as text", stacklevel=1)
 
 
-def _is_in(tag: Tag, piece: BeautifulSoup) -> bool:
+def hex_color(name: str) -> str:
+    """Return a color such as "red", "#f00" or "rgb(255, 0, 0)" as hexadecimal digits, or "" if it is unknown."""
+    try:
+        return bytes(ImageColor.getrgb(name.strip())).hex()
+    except ValueError:
+        return ""
+
+
+def _is_in(tag: Tag, fragment: BeautifulSoup) -> bool:
     """Is the tag still there, or has it gone with a tag around it?"""
-    return any(parent is piece for parent in tag.parents)
+    return any(parent is fragment for parent in tag.parents)
 
 
-def _is_drawn(tag: Tag) -> bool:
+def _is_in_svg(tag: Tag) -> bool:
     """Is the tag part of an SVG drawing, which becomes an inert image?"""
     return any(outer.name == "svg" for outer in (tag, *tag.parents))
 
@@ -73,7 +81,7 @@ def _keep_tables_only(frame: Tag) -> None:
 def _remove_unless_math(tag: Tag, place: str) -> None:
     """Drop what could run or load anything."""
     is_math = tag.name == "script" and str(tag.get("type")).startswith("math/tex")
-    if is_math or (tag.name == "style" and _is_drawn(tag)):
+    if is_math or (tag.name == "style" and _is_in_svg(tag)):
         return
     if tag.name in UNPRINTABLE:
         warn_unprintable(place, UNPRINTABLE[tag.name])
@@ -96,10 +104,10 @@ def _restyle(tag: Tag, place: str) -> None:
     if side and tag.name in ("td", "th"):
         tag["align"] = side
     if tag.name in ("div", "p") and side in ("center", "right"):
-        _wrap_contents(tag, "div", {"data-side": side})
+        _wrap_contents(tag, "div", {"data-alignment": side})
 
     colors = {}
-    for role, name in (("ink", style.get("color", "")), ("fill", style.get("background-color", ""))):
+    for role, name in (("text-color", style.get("color", "")), ("fill-color", style.get("background-color", ""))):
         if name in NO_COLOR:
             continue
         if digits := hex_color(name):

@@ -35,8 +35,8 @@ def operations(pdf, name):
     return [arguments for arguments, operator in pdf_pages(pdf)[0].get_contents().operations if operator == name]
 
 
-def rows(piece):
-    return [[cell.get_text().strip() for cell in row(["th", "td"])] for row in piece("tr")]
+def rows(fragment):
+    return [[cell.get_text().strip() for cell in row(["th", "td"])] for row in fragment("tr")]
 
 
 def test_columns_stand_apart():
@@ -46,7 +46,7 @@ def test_columns_stand_apart():
         for n, name in enumerate(environments, start=5)
     ]
     html, pdf = both([text("\n\n".join(formulas))])
-    assert [len(table("mtd")) for table in html("mtable")] == [4] * 5 and "carry" not in html.main.get_text()
+    assert [len(table("mtd")) for table in html("mtable")] == [4] * 5 and "marker" not in html.main.get_text()
     assert all(re.search(rf"{n}1\s+{n}2", laid_out(pdf)) for n in range(5, 10))
 
 
@@ -91,7 +91,9 @@ def test_tex_that_pandoc_alone_would_refuse_or_lose():
         r"71 \& 72",
     ]
     html, pdf = both([text(f"$${formula}$$") for formula in formulas])
-    assert len(html("math")) == len(formulas) and "71&72" in pdf_text(pdf) and not re.search(r"\\|carry", pdf_text(pdf))
+    assert (
+        len(html("math")) == len(formulas) and "71&72" in pdf_text(pdf) and not re.search(r"\\|marker", pdf_text(pdf))
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,10 +114,10 @@ def test_color_is_kept(source):
     ],
 )
 def test_table_is_read_as_jupyter_reads_it(source, expected):
-    piece = parse(markdown(source))
-    for script in piece("script"):
+    fragment = parse(markdown(source))
+    for script in fragment("script"):
         script.replace_with(str(script.string))
-    assert rows(piece) == expected
+    assert rows(fragment) == expected
 
 
 @pytest.mark.parametrize(

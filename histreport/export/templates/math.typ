@@ -1,4 +1,4 @@
-// Set what carriers.py brought through pandoc.
+// Typeset what latex.py wrapped in markers.
 
 #let rule = 0.5pt
 #let strut = box(height: 0.95em, baseline: 0.25em) // makes each row at least as tall as a line of text

@@ -1,4 +1,4 @@
-// What the page can do beyond paper. Everything reads without it, and it holds none of the report's mathematics.
+// What the page can do beyond the PDF. Everything reads without it, and it holds none of the report's mathematics.
 "use strict";
 
 // Enlarge an image, with a wipe where it has a pair

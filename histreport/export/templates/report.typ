@@ -1,14 +1,14 @@
 // The user's words arrive as JSON strings, which Typst prints and never interprets.
-#let front = json(bytes(sys.inputs.front))
+#let report = json(bytes(sys.inputs.report))
 #let ink = rgb("#10243e")
 #let horizontalrule = line(length: 100%, stroke: 0.4pt + gray)
-#let by-length(full, brief) = if front.brief { brief } else { full }
+#let by-length(full, brief) = if report.brief { brief } else { full }
 #let margin = (x: 2cm, top: by-length(1.8cm, 1.6cm), bottom: by-length(2cm, 1.8cm))
 #let text-width = 21cm - 2 * margin.x
 
-#set document(title: front.title, author: if front.author == "" { () } else { front.author })
+#set document(title: report.title, author: if report.author == "" { () } else { report.author })
 #set page(paper: "a4", margin: margin, numbering: "1 / 1")
-#set text(font: ("Libertinus Serif", front.cjk), size: by-length(10.5pt, 10pt), hyphenate: false)
+#set text(font: ("Libertinus Serif", report.cjk), size: by-length(10.5pt, 10pt), hyphenate: false)
 #set par(justify: true, leading: by-length(0.58em, 0.55em), spacing: by-length(1em, 0.8em))
 #set list(indent: 0.6em)
 #set smartquote(enabled: false)
@@ -26,7 +26,7 @@
 #let anywhere(word) = word.clusters().chunks(if word.len() > 2000 { 16 } else { 1 }).map(part => box(part.join())).join()
 #let wrapping(words) = words.split(" ").map(word => if long-word in word { anywhere(word) } else { word }).join(" ")
 
-#show raw: set text(font: ("DejaVu Sans Mono", front.cjk), ligatures: false)
+#show raw: set text(font: ("DejaVu Sans Mono", report.cjk), ligatures: false)
 #show raw.line: it => if it.text.len() > 96 and long-word in it.text { wrapping(it.text) } else { it }
 #show raw.where(block: true): it => {
   set text(size: by-length(7.9pt, 7.5pt))
@@ -44,7 +44,7 @@
 
 // Shrink what cannot wrap to the width of the page.
 #let fit(it, width, room) = if width > room { scale(room / width * 100%, reflow: true, box(width: width, it)) } else { it }
-#show math.equation: set text(font: ("New Computer Modern Math", front.cjk))
+#show math.equation: set text(font: ("New Computer Modern Math", report.cjk))
 #show math.equation.where(block: true): it => layout(room => block(width: 100%, fit(it, measure(it).width, room.width)))
 #let numbered(number, equation) = block(breakable: false, grid(
   columns: (2em, 1fr, 2em),
@@ -79,7 +79,7 @@
 
 // A figure never floats: one under the wrong heading is worse than a gap at the foot of a page.
 #let drawing(content) = block(width: 100%, breakable: false, above: figure-gap, below: figure-gap, {
-  show image: it => box(width: front.figure_scale * text-width, it)
+  show image: it => box(width: report.figure_scale * text-width, it)
   set align(center)
   content
 })
@@ -89,18 +89,18 @@
 #align(center, {
   set par(justify: false, spacing: 0.9em)
   set text(ligatures: false)
-  if not front.brief { v(1.2cm) }
-  if front.course != "" { par(text(1.15em, wrapping(front.course))) }
-  let title = text(by-length(2.3em, 1.8em), weight: "bold", fill: ink, wrapping(front.title))
+  if not report.brief { v(1.2cm) }
+  if report.course != "" { par(text(1.15em, wrapping(report.course))) }
+  let title = text(by-length(2.3em, 1.8em), weight: "bold", fill: ink, wrapping(report.title))
   block(above: 1em, below: 1.1em, title)
-  let who = (front.author, front.student_id).filter(line => line != "").map(wrapping)
+  let who = (report.author, report.student_id).filter(line => line != "").map(wrapping)
   if who != () { par(text(1.15em, who.join(h(1.5em) + " "))) }
-  if front.environment != "" { par(text(0.85em)[*Environment.* #wrapping(front.environment)]) }
+  if report.environment != "" { par(text(0.85em)[*Environment.* #wrapping(report.environment)]) }
 })
 #horizontalrule
-#if front.summary != "" { par[*Summary.* #wrapping(front.summary)] }
-#for note in front.notes { par[*Note on* #text(ligatures: false, wrapping(note))] }
-#if front.parts > 1 and not front.brief {
+#if report.summary != "" { par[*Summary.* #wrapping(report.summary)] }
+#for note in report.notes { par[*Note on* #text(ligatures: false, wrapping(note))] }
+#if report.parts > 1 and not report.brief {
   show outline.entry.where(level: 1): set block(above: 0.9em)
   show outline.entry.where(level: 1): strong
   set outline.entry(fill: repeat(gap: 0.3em)[.])
