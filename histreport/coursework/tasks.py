@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from histreport import ReportError
 
@@ -15,6 +15,8 @@ class Task:
     images: tuple[str, ...]  # the parameters that name its input images
     results: tuple[str, ...]  # what it saves, without ".png"
     script_names: tuple[str, ...] = ()  # what main.py takes from the notebook, beside the function
+    contract: str = ""  # the function's docstring in a handout
+    methods: tuple[str, ...] = ()  # the parameters by which a teacher may insist on one way to write the function
 
     @property
     def notebook(self) -> str:
@@ -36,21 +38,56 @@ NOTEBOOK_NAMES = {
     3: "03_rgb_matching.ipynb",
     4: "04_exponential_specification.ipynb",
 }
+EQUALIZATION = Task(
+    part=2,
+    function="equalize_pixels",
+    images=(),
+    results=(),
+    contract="Return the gray `image` equalized, with each level r_k replaced by s_k = T(r_k). The result has the same "
+    "shape, and holds integers from 0 to L - 1, where L is `levels`.",
+    methods=("FORMULA", "ROUNDING"),
+)
 TASKS = {
-    "A1": Task(1, "count_levels", ("IMAGE",), ("01_original",)),
-    "A2": Task(
-        1,
-        "darken_pixels",
-        ("IMAGE",),
-        ("01_original", "01_divided_by_3", "01_darkened_to_two_thirds"),
-        script_names=("count_levels",),
+    "A1": Task(
+        part=1,
+        function="count_levels",
+        images=("IMAGE",),
+        results=("01_original",),
+        contract="Return the histogram of the gray `image`: a list of the counts n_k, one for each gray level r_k from "
+        "0 to L - 1, where L is `levels`.",
     ),
-    "A3": Task(2, "equalize_pixels", ("IMAGE",), ("02_divided_by_3", "02_equalized")),
-    "B1": Task(2, "equalize_pixels", ("OVEREXPOSED",), ("02_overexposed", "02_overexposed_equalized")),
-    "B2": Task(2, "equalize_pixels", ("DARK",), ("02_dark", "02_dark_equalized")),
-    "B3": Task(3, "match_pixels", ("SOURCE", "REFERENCE"), ("03_source", "03_reference", "03_matched")),
+    "A2": Task(
+        part=1,
+        function="darken_pixels",
+        images=("IMAGE",),
+        results=("01_original", "01_divided_by_3", "01_darkened_to_two_thirds"),
+        script_names=("count_levels",),
+        contract="Return the gray `image` with each level r_k divided by 3. The result has the same shape, and holds "
+        "integers.",
+    ),
+    "A3": replace(EQUALIZATION, images=("IMAGE",), results=("02_divided_by_3", "02_equalized")),
+    "B1": replace(EQUALIZATION, images=("OVEREXPOSED",), results=("02_overexposed", "02_overexposed_equalized")),
+    "B2": replace(EQUALIZATION, images=("DARK",), results=("02_dark", "02_dark_equalized")),
+    "B3": Task(
+        part=3,
+        function="match_pixels",
+        images=("SOURCE", "REFERENCE"),
+        results=("03_source", "03_reference", "03_matched"),
+        contract="Return `source` with its red, green and blue histograms matched to those of `reference`. Both have "
+        "the shape (rows, columns, 3), though their sizes may differ. The result has the shape of `source`.",
+        methods=("RULE",),
+    ),
     "C1": Task(2, "", (), (), script_names=("n", "p", "F", "scaled", "rounded")),
-    "C2": Task(4, "exponential_table", ("IMAGE",), ("04_input", "04_exponential"), script_names=("RATE",)),
+    "C2": Task(
+        part=4,
+        function="exponential_table",
+        images=("IMAGE",),
+        results=("04_input", "04_exponential"),
+        script_names=("RATE",),
+        contract="Return the lookup table: a list with the level z_q that each r_k must become, so that the histogram "
+        "`counts` follows the exponential target p_z with this `rate`.",
+        methods=("RULE",),
+    ),
 }
 FUNCTIONS = {name: task.function for name, task in TASKS.items() if task.function}
 ASSIGNMENTS = {

@@ -7,12 +7,20 @@ from collections.abc import Collection, Iterator
 from nbformat import NotebookNode
 
 from histreport.coursework import source_scan
-from histreport.coursework.notebooks import Cell, CellTag, code_cells, injected, own_cells, part_of, running_cells, tags
+from histreport.coursework.notebooks import (
+    PLACEHOLDER,
+    Cell,
+    CellTag,
+    code_cells,
+    injected,
+    own_cells,
+    part_of,
+    running_cells,
+    tags,
+)
 from histreport.coursework.selection import checked_function, graded_cells, is_printed, own_tasks
 from histreport.coursework.tasks import FUNCTIONS, PARTS
 from histreport.diagnosis.self_check import CHECK, FAULT, LEND_CHECK
-
-PLACEHOLDER = "Your answer here"
 
 
 def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:

@@ -3,28 +3,37 @@
 import copy
 import re
 import shutil
+import sys
 
 import nbformat
 import pytest
 
+from histreport.coursework.notebooks import BLANK_ANSWER
 from histreport.coursework.tasks import ASSIGNMENTS, FUNCTIONS
-from histreport.report.blanks import blank_helpers, blank_notebook
+from histreport.report.handout import blank_helpers, blank_notebook
 from tests.grading import solutions
 from tests.samples import AWKWARD, code, encoded, pdf_pages, pdf_text, photo, squeeze, text
 
 ANSWERS = {
     "count_levels": solutions.count(),
-    "darken_pixels": solutions.darken(),
+    "darken_pixels": "def darken_pixels(image):\n    return image // 3",
     "equalize_pixels": solutions.equalize(),
     "match_pixels": solutions.match(solutions.NEAREST),
     "exponential_table": solutions.exponential(),
 }
+WITH_OWN_COUNTS = f"""{ANSWERS["count_levels"]}
+
+def equalize_pixels(image, levels):
+    cdf = np.cumsum(count_levels(image, levels)) / image.size
+    return np.round((levels - 1) * cdf).astype(image.dtype)[image]
+"""
 TABLE = "p = n / sum(n)\nF = p.cumsum()\nscaled = F * 7\nrounded = scaled.round().astype(int)"
 
 
 def unpacked(teacher, *options):
     assert teacher.histreport("handout", *options).stderr == ""
     student = copy.copy(teacher)
+    shutil.rmtree(teacher.root.parent / "homework", ignore_errors=True)
     shutil.unpack_archive(teacher.root / "build/handout.zip", teacher.root.parent)
     student.root = teacher.root.parent / "homework"
     student.env = teacher.env | {"PYTHONPATH": str(student.root)}
@@ -49,6 +58,8 @@ def test_whole_round(checkout, course):
 
     for function in {FUNCTIONS[task] for task in tasks if task in FUNCTIONS}:
         student.rewrite(function, ANSWERS[function])
+    if course == "ntu":
+        student.edit("notebooks/02*", ANSWERS["equalize_pixels"], WITH_OWN_COUNTS)
     if "C1" in tasks:
         student.edit("notebooks/02*", "raise NotImplementedError", TABLE)
     marked = student.python("-m", "pytest", "--grade=build/grade")
@@ -58,7 +69,7 @@ def test_whole_round(checkout, course):
     warnings = student.histreport("handin", "--student-id=B1").stderr.splitlines()
     assert len(warnings) == given.count("Your answer here") > 2 and all("unanswered" in line for line in warnings)
     for path in student.root.glob("notebooks/*.ipynb"):
-        student.edit(f"notebooks/{path.name}", "Your answer here", "My own words.")
+        student.edit(f"notebooks/{path.name}", BLANK_ANSWER, "My own words.")
     assert student.histreport("handin", "--student-id=B1").stderr == ""
     report = student.root / "build/report.pdf"
     assert pdf_text(report).startswith(squeeze(ASSIGNMENTS[course].course)) and len(pdf_pages(report)) <= 4
@@ -77,6 +88,47 @@ def test_teachers_words_and_choices_reach_the_student(checkout):
     assert pdf_text(student.root / "build/report.pdf").startswith(squeeze(f"Mine{AWKWARD}"))
 
 
+@pytest.mark.slow
+def test_a_task_of_the_teachers_own_goes_the_whole_round(checkout):
+    teacher = checkout("1")
+    teacher.edit("tests/rubric.csv", "R,10", "D1,5,Gamma correction\nR,10")
+    teacher.add(
+        "07_gamma.ipynb",
+        code("import numpy as np", "setup"),
+        code('def gamma(r, power):\n    """Apply the power law."""\n    return r**power', "D1", "solution"),
+        code("print('Half gray becomes', gamma(0.5, 2))", "D1"),
+        text("It darkens.", "D1", "solution"),
+    )
+    assert "gamma" not in str(cells_of(unpacked(teacher, "--tasks=A1")))
+    student = unpacked(teacher, "--tasks=d1")
+    assert [path.name for path in student.root.glob("notebooks/*")] == ["07_gamma.ipynb"]
+    assert "Apply the power law." in str(cells_of(student)) and "r**power" not in str(cells_of(student))
+
+    student.edit("notebooks/07*", "raise NotImplementedError", "return np.float_power(r, power)")
+    student.edit("notebooks/07*", BLANK_ANSWER, "My own words.")
+    assert student.python("-m", "pytest", "--grade=build/grade").returncode == 0
+    assert student.histreport("handin").stderr == ""
+    assert squeeze("Half gray becomes 0.25") in pdf_text(student.root / "build/report.pdf")
+    assert teacher.total(student.root / "build/handin.zip", "--tasks=D1") == 0
+    page = (teacher.root / "build/grades/marking.html").read_text("utf-8")
+    assert all(words in page for words in ("float_power", "Half gray becomes 0.25", "My own words."))
+
+
+def test_a_task_of_ones_own_must_mark_its_answers(checkout):
+    teacher = checkout("1")
+    teacher.edit("tests/rubric.csv", "R,10", "D1,5,Gamma correction\nR,10")
+    teacher.add("07_gamma.ipynb", code("def gamma(r, power): return r**power", "D1"))
+    done = teacher.python("-m", "histreport", "handout", "--tasks=D1")
+    assert done.returncode == 2 and "no cell of D1 is tagged `solution`" in done.stderr
+
+
+def test_a_missing_package_is_one_line(command, monkeypatch):
+    monkeypatch.delitem(sys.modules, "histreport.report.handout")
+    monkeypatch.setitem(sys.modules, "nbformat", None)
+    status, _, error = command("handout", "--tasks=A1")
+    assert status == 2 and re.fullmatch(r"histreport: .* nbformat is missing; .* -r requirements.txt`\n", error)
+
+
 def test_notebooks_that_do_not_mark_their_answers_are_refused(checkout):
     project = checkout()
     shutil.copytree(project.root / "tests/released/v1_1", project.root, dirs_exist_ok=True)
@@ -85,13 +137,76 @@ def test_notebooks_that_do_not_mark_their_answers_are_refused(checkout):
     assert not (project.root / "build").exists()
 
 
+def blanked(*cells, values=None, tasks=()):
+    notebook = nbformat.v4.new_notebook(cells=list(cells))
+    blank_notebook(notebook, values or {}, tasks)
+    nbformat.validate(notebook)
+    assert "secret" not in nbformat.writes(notebook)
+    return [cell.source for cell in notebook.cells]
+
+
+def with_stub(cell, stub):
+    cell.metadata.stub = stub
+    return cell
+
+
 def test_a_teachers_own_solution_cells_are_blanked_too():
     cells = [text("## Mine\n\nThe secret.", "solution"), code("secret = 1", "solution"), code("given = 2")]
-    notebook = nbformat.v4.new_notebook(cells=cells)
-    blank_notebook(notebook, {})
-    assert "secret" not in nbformat.writes(notebook)
-    starts = [cell.source[:8] for cell in notebook.cells]
-    assert starts == ["## Mine\n", "Your ans", "# Your c", "given = "]
+    assert blanked(*cells) == [
+        "## Mine\n\n**Question.** Explain this step in your own words.",
+        BLANK_ANSWER,
+        "# Your code here\nraise NotImplementedError",
+        "given = 2",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("solution", "stub"),
+    [
+        ("def f(a, b=2):  # secret\n    return secret", "def f(a, b=2):\n    raise NotImplementedError"),
+        (
+            'def f(a: int) -> int:\n    """冪.\n\n    More.\n    """\n    return secret',
+            'def f(a: int) -> int:\n    """冪.\n\n    More.\n    """\n    raise NotImplementedError',
+        ),
+        (
+            "import secret\nGAMMA = 2\ndef f(a=GAMMA): secret",
+            "GAMMA = 2\n\n\ndef f(a=GAMMA):\n    raise NotImplementedError",
+        ),
+        (
+            "import math\nsecret = 1\nresult = secret",
+            "import math\n\n\n# Your code here. Later cells use result.\nraise NotImplementedError",
+        ),
+    ],
+)
+def test_a_stub_keeps_signature_and_docstring_and_names_what_later_cells_use(solution, stub):
+    assert blanked(code(solution, "solution"), code("print(f(1), math.pi, result)"))[0] == stub
+
+
+@pytest.mark.parametrize(("arguments", "asked"), [("image, thirds=1", "image"), ("image, thirds", "image, thirds")])
+def test_one_of_our_functions_is_asked_for_without_its_helpers_and_optional_arguments(arguments, asked):
+    (stub,) = blanked(code(f"def secret(): ...\ndef darken_pixels({arguments}): secret()", "solution"))
+    assert stub.startswith(f"def darken_pixels({asked}):") and ("2/3" in stub) == ("thirds" in asked)
+
+
+@pytest.mark.parametrize("tasks", [["A1", "A3"], ["A3"]])
+def test_a_stub_says_what_it_may_use(tasks):
+    (stub,) = blanked(code("def equalize_pixels(image, levels): secret", "solution"), tasks=tasks)
+    assert "np.cumsum" in stub and "h.histogram" in stub and ("count_levels" in stub) == ("A1" in tasks)
+
+
+def test_a_written_stub_replaces_any_cell_and_an_empty_one_leaves_it_out():
+    cells = [with_stub(text("secret", "solution"), "Given."), with_stub(code("secret", "solution"), "")]
+    assert blanked(*cells) == ["Given."]
+
+
+def test_nothing_is_left_that_only_the_answers_needed():
+    cells = [
+        code('RULE = "a"', "parameters"),
+        code("import sys\n\nimport cv2\nimport numpy as np\n\nsys.path.insert(0, '..')", "setup"),
+        with_stub(code("secret(cv2, RULE)", "solution"), ""),
+        text("- [The secret](https://example.com)", "references"),
+    ]
+    assert blanked(*cells) == ["import sys\n\nimport numpy as np\n\nsys.path.insert(0, '..')"]
 
 
 def test_helpers_loses_the_answers_and_whatever_leans_on_them():
