@@ -1,10 +1,10 @@
 """What the notebooks call: the reference mathematics, and the tools for reading, counting, drawing and saving.
 
 The notebooks make their results with their own code. The mathematics here is what they are compared with, and what
-their asides use. Its tables are computed in whole numbers, so that rounding error never decides a tie.
+their asides use. Its lookup tables are computed in whole numbers, so that rounding error never decides a tie.
 
 An image is a uint8 or uint16 array, (H, W) or (H, W, 3) in RGB order, with L = 256 or 65536 levels. Histograms and
-look-up tables are (L,), or (3, L) for color. Results keep the image's dtype and shape; no input is modified.
+lookup tables are (L,), or (3, L) for color. Results keep the image's dtype and shape; no input is modified.
 """
 
 from __future__ import annotations
@@ -18,14 +18,22 @@ from numpy.typing import ArrayLike
 
 from histreport.diagnosis.self_check import check
 from histreport.imaging.arrays import Array, apply_lut, crop, histogram, level_count
-from histreport.imaging.checked import checked_counts, checked_picture, checked_table
+from histreport.imaging.checked import (
+    as_counts,
+    as_image,
+    as_lut,
+    checked_counts,
+    checked_picture,
+    checked_table,
+    require_choice,
+)
 from histreport.imaging.color import change_brightness, change_luma, to_gray
 from histreport.imaging.display import say, show_formula, show_statistics, table
 from histreport.imaging.figures import show
 from histreport.imaging.measures import difference, statistics
 from histreport.imaging.plots import show_bins, show_curves
 from histreport.imaging.ranking import specify_exact
-from histreport.imaging.reading import list_pictures, read_image
+from histreport.imaging.reading import list_pictures, read_gray, read_image, read_rgb
 from histreport.imaging.rendering import figure, show_figure
 from histreport.imaging.slider import show_slider
 from histreport.imaging.weights import are_floats, forgive_float_error, rescale_levels, running_sums
@@ -34,10 +42,10 @@ from histreport.imaging.writing import save, write_image
 __all__ = [
     # Defined below
     "cdf", "distance", "darken", "equalization_lut", "equalize", "matching_lut", "specify", "match", "exponential_pdf",
-    # Handed on from histreport: arrays, files, a notebook's own functions, and showing
+    # Imported from histreport: arrays, files, a notebook's own functions, and showing
     "level_count", "histogram", "apply_lut", "specify_exact", "crop", "statistics", "difference",
-    "read_image", "list_pictures", "write_image", "save",
-    "check", "checked_picture", "checked_counts", "checked_table",
+    "read_gray", "read_rgb", "read_image", "list_pictures", "write_image", "save",
+    "check", "require_choice", "as_image", "as_counts", "as_lut", "checked_picture", "checked_counts", "checked_table",
     "show", "show_curves", "show_bins", "show_slider", "figure", "show_figure",
     "table", "show_statistics", "show_formula", "say",
 ]  # fmt: skip
@@ -47,7 +55,7 @@ __all__ = [
 
 
 def cdf(hist: ArrayLike) -> Array:
-    """Return the share of pixels at or below each level: floats that end at 1."""
+    """Return the CDF, the fraction of the pixels at or below each level: floats that end at 1."""
     running = running_sums(hist)
     total = running[..., -1:]
     return (running / total).astype(float)
@@ -82,15 +90,15 @@ def darken(image: Array, factor: Fraction | float = Fraction(1, 3)) -> Array:
 def equalization_lut(
     hist: ArrayLike, *, formula: str = "cdf_min", rounding: str = "round", top: int | None = None
 ) -> Array:
-    """Return the table that equalizes `hist`. With c the running counts and N their total:
+    """Return the lookup table that equalizes `hist`. With c the running counts and N their total:
 
     formula="cdf_min"   (c - c_min) / (N - c_min) * top, which leaves a constant image alone
     formula="cdf"       c / N * top
 
     `rounding` is "round", with halves going to the even level, or "floor". `top` defaults to L - 1.
     """
-    _require_choice("formula", formula, "cdf_min", "cdf")
-    _require_choice("rounding", rounding, "round", "floor")
+    require_choice("formula", formula, "cdf_min", "cdf")
+    require_choice("rounding", rounding, "round", "floor")
     running = running_sums(hist)
     levels = running.shape[-1]
     if top is None:
@@ -100,7 +108,7 @@ def equalization_lut(
 
     channels = np.atleast_2d(running)
     tables = [_equalize_channel(c, formula, rounding, int(top)) for c in channels]
-    return _as_lut(tables, running.shape)
+    return _join_channels(tables, running.shape)
 
 
 def _equalize_channel(c: Array, formula: str, rounding: str, top: int) -> Array:
@@ -133,59 +141,58 @@ def equalize(
     color="brightness"   max(R, G, B); all three channels are then scaled alike
     color="luma"         Y of YCrCb; the color differences stay as they are
     """
-    _require_choice("color", color, "channels", "brightness", "luma")
+    require_choice("color", color, "channels", "brightness", "luma")
     level_count(image)  # refuses what is not an image
 
-    def spread(pixels: Array) -> Array:
+    def equalize_channels(pixels: Array) -> Array:
         counts = histogram(pixels, mask=mask)
         lut = equalization_lut(counts, formula=formula, rounding=rounding, top=top)
         return apply_lut(pixels, lut)
 
     if image.ndim == 2 or color == "channels":
-        return spread(image)
+        return equalize_channels(image)
     if color == "luma":
-        return change_luma(image, spread)
-    return change_brightness(image, spread)
+        return change_luma(image, equalize_channels)
+    return change_brightness(image, equalize_channels)
 
 
 # Matching and specification
 
 
 def matching_lut(source_hist: ArrayLike, target_hist: ArrayLike, *, rule: str = "ceiling") -> Array:
-    """Return the table that takes the source's CDF F to the target's CDF G, using only levels the target contains.
+    """Return the lookup table that takes the source's CDF s to the target's CDF G, using only the target's levels.
 
-    rule="ceiling"    level r becomes the smallest z with G(z) >= F(r)
-    rule="nearest"    the z with G(z) nearest F(r), the smaller on a tie
-    rule="midpoint"   the smallest z with G(z) at or above the middle of r's step in F
+    rule="ceiling"    level r_k becomes the smallest z with G(z) >= s_k
+    rule="nearest"    the z with G(z) nearest s_k, the smaller on a tie
+    rule="midpoint"   the smallest z with G(z) >= (s_(k-1) + s_k) / 2
     """
-    _require_choice("rule", rule, "ceiling", "nearest", "midpoint")
+    require_choice("rule", rule, "ceiling", "nearest", "midpoint")
     source = running_sums(source_hist)
     target = running_sums(target_hist, like=source.shape)
     inexact = are_floats(source_hist) or are_floats(target_hist)
 
     channels = zip(np.atleast_2d(source), np.atleast_2d(target), strict=True)
     tables = [_match_channel(f, g, rule, inexact) for f, g in channels]
-    return _as_lut(tables, source.shape)
+    return _join_channels(tables, source.shape)
 
 
 def _match_channel(source: Array, target: Array, rule: str, inexact: bool) -> Array:
     used = np.flatnonzero(np.diff(target, prepend=0))  # the levels that the target contains
     # Cross-multiplying puts both CDFs on one scale. The 2 keeps halves whole.
-    F = source * (2 * target[-1])
+    s = source * (2 * target[-1])
     G = target[used] * (2 * source[-1])
 
-    aims = F  # the height in G that each source level should reach
     if rule == "midpoint":
-        steps = np.diff(F, prepend=0)
-        aims = F - steps // 2
+        steps = np.diff(s, prepend=0)
+        s = s - steps // 2
     if inexact:  # the weights were floats, so what looks like a near miss may be a tie
-        aims = forgive_float_error(aims, whole=F[-1])
+        s = forgive_float_error(s, whole=G[-1])
 
-    # A border is the highest aim that a level in use still takes. searchsorted finds the first that is high enough.
+    # A border is the highest s that still maps to a level in use. searchsorted finds the first that is high enough.
     borders = G[:-1]
     if rule == "nearest":
         borders = (G[:-1] + G[1:]) // 2
-    return used[np.searchsorted(borders, aims)]
+    return used[np.searchsorted(borders, s)]
 
 
 def specify(image: Array, target: ArrayLike, *, rule: str = "ceiling", mask: Array | None = None) -> Array:
@@ -221,12 +228,7 @@ def exponential_pdf(rate: float, *, levels: int = 256) -> Array:
     return weights / weights.sum()
 
 
-def _as_lut(tables: list[Array], shape: tuple[int, ...]) -> Array:
+def _join_channels(tables: list[Array], shape: tuple[int, ...]) -> Array:
     """Join the channels' tables, in the smallest type that holds a level."""
     highest_level = shape[-1] - 1
     return np.array(tables, np.min_scalar_type(highest_level)).reshape(shape)
-
-
-def _require_choice(name: str, value: str, *choices: str) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")

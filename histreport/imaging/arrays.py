@@ -137,7 +137,7 @@ def _tables_for_byte_pairs(tables: Array) -> Array:
 
 
 def _full_tables(lut: Array, image: Array) -> Array:
-    """Check a look-up table, and widen it to L entries for each channel."""
+    """Check a lookup table, and widen it to L entries for each channel."""
     levels = level_count(image)
     fits_the_channels = lut.ndim > 0 and lut.shape[:-1] in ((), image.shape[2:])
     if not fits_the_channels or not 0 < lut.shape[-1] <= levels:

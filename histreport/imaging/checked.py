@@ -1,7 +1,7 @@
-"""Call a hand-written function, and turn what it returns into an array that is safe to save and draw.
+"""Check what a user gives a notebook: the value of an option, and the result of a hand-written function.
 
-The function gets copies, so one that works in place cannot spoil the original. Any formula is accepted; only an
-answer of the wrong shape or range is refused, in one line that names the function.
+A result may be a list or any numeric array, and may follow any formula. Only the wrong shape or range is refused, in
+one line that names the function.
 """
 
 from collections.abc import Callable
@@ -15,31 +15,46 @@ from histreport.imaging.arrays import Array, level_count, strips
 
 FLOAT_ERROR = 1e-3  # this near a whole number, a float is that number
 
-
-def checked_picture(function: Callable[..., Any], image: Array, *arguments: Any) -> Array:
-    """Return function(image, ...) as an image with the shape and type of `image`."""
-    answer = _call(function, image, *arguments)
-    return _whole_numbers(function, answer, image.shape, most=level_count(image) - 1, dtype=image.dtype)
+Function = Callable[..., Any]
 
 
-def checked_counts(function: Callable[..., Any], image: Array, levels: int) -> Array:
-    """Return function(image, levels) as an array with one count for each level."""
-    answer = _call(function, image, levels)
-    return _whole_numbers(function, answer, (levels,), most=image.size, dtype=np.int64)
+def require_choice(name: str, value: str, *choices: str) -> None:
+    """Raise a ValueError that lists the choices, unless the option `name` has one of them as its value."""
+    if value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
 
 
-def checked_table(function: Callable[..., Any], counts: ArrayLike, *arguments: Any) -> Array:
-    """Return function(counts, ...) as an array that gives a new level for each level."""
-    levels = np.size(counts)
-    answer = _call(function, counts, *arguments)
-    return _whole_numbers(function, answer, (levels,), most=levels - 1, dtype=np.min_scalar_type(levels - 1))
+def as_image(result: Any, *, like: Array, made_by: Function) -> Array:
+    """Return a function's result as an image with the shape and type of `like`."""
+    return _as_integers(result, made_by, like.shape, most=level_count(like) - 1, dtype=like.dtype)
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*(copy(argument) for argument in arguments))
+def as_counts(result: Any, image: Array, levels: int, *, made_by: Function) -> Array:
+    """Return a function's result as a histogram of `image`: an array with one count for each level."""
+    return _as_integers(result, made_by, (levels,), most=image.size, dtype=np.int64)
 
 
-def _whole_numbers(function: Callable[..., Any], answer: Any, shape: tuple[int, ...], most: int, dtype: Any) -> Array:
+def as_lut(result: Any, levels: int, *, made_by: Function) -> Array:
+    """Return a function's result as a lookup table: an array with one new level for each level."""
+    return _as_integers(result, made_by, (levels,), most=levels - 1, dtype=np.min_scalar_type(levels - 1))
+
+
+def checked_picture(function: Function, image: Array, *arguments: Any) -> Array:
+    """Call function(image, ...) on copies, and return the result as an image. Notebooks of 1.1 and 1.2 use this."""
+    return as_image(function(copy(image), *map(copy, arguments)), like=image, made_by=function)
+
+
+def checked_counts(function: Function, image: Array, levels: int) -> Array:
+    """Call function(image, levels) on a copy, and return the result as a histogram."""
+    return as_counts(function(copy(image), levels), image, levels, made_by=function)
+
+
+def checked_table(function: Function, counts: ArrayLike, *arguments: Any) -> Array:
+    """Call function(counts, ...) on copies, and return the result as a lookup table."""
+    return as_lut(function(copy(counts), *map(copy, arguments)), np.size(counts), made_by=function)
+
+
+def _as_integers(answer: Any, function: Function, shape: tuple[int, ...], most: int, dtype: Any) -> Array:
     name = getattr(function, "__name__", "the function")
     if answer is None:
         raise ValueError(f"{name} returned nothing; end it with a return statement")

@@ -1,6 +1,6 @@
 """Turn a file's bytes into pixels. Each format's quirk has a function of its own.
 
-Pillow vets every file, because OpenCV gives no cause for a failure. OpenCV then decodes JPEG and PNG, to give what
+Pillow checks every file, because OpenCV gives no cause for a failure. OpenCV then decodes JPEG and PNG, to give what
 its users get, and 16-bit color, which Pillow would cut to 8 bits. Pillow decodes the rest, some of which OpenCV
 misreads.
 """
@@ -23,6 +23,8 @@ FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "PPM", "GIF", "WEBP", "AVIF", "HEIF")
 JPEG_KINDS = ("JPEG", "MPO")
 DAMAGED = "the file is damaged or cut short; copy or download it again"
 
+BMP_HEADER_AT = 14  # it opens with its own length, and the palette follows it
+
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0")
 TIFF_WHITE_IS_ZERO = 0
 TIFF_IN_PLANES = 2
@@ -37,7 +39,7 @@ PNG_GRAY_TYPES = (0, 4)  # without and with alpha
 
 
 @dataclass
-class File:
+class ImageFile:
     """A file that Pillow has opened and read to its end."""
 
     data: bytes
@@ -72,7 +74,7 @@ class File:
             return 1
 
 
-def vet(data: bytes) -> File:
+def open_image(data: bytes) -> ImageFile:
     """Open a file, or raise a ValueError that says what is wrong with it and what to do."""
     formats = _formats_for(data)
     unended = jpeg.unended_image(data)
@@ -89,7 +91,7 @@ def vet(data: bytes) -> File:
     return file
 
 
-def decode(file: File, gray: bool) -> Array:
+def decode(file: ImageFile, gray: bool) -> Array:
     """Return the pixels as they are stored, with any alpha last. `gray` asks a JPEG for its stored luminance."""
     kind = file.image.format
     if file.image.mode == "CMYK":
@@ -120,16 +122,26 @@ def _formats_for(data: bytes) -> list[str]:
     return [name for name in FORMATS if name in Image.OPEN]
 
 
-def _load(data: bytes, formats: list[str]) -> File:
+def _load(data: bytes, formats: list[str]) -> ImageFile:
     image = Image.open(io.BytesIO(data), formats=formats)
     if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
+    if image.format == "BMP" and image.mode in ("1", "L"):
+        return ImageFile(data, _gray_bmp(data), None)
     maximum = _netpbm_maximum(image)
     image.load()
-    return File(data, image, maximum)
+    return ImageFile(data, image, maximum)
 
 
-def _load_unended_jpeg(image: bytes) -> File:
+def _gray_bmp(data: bytes) -> Image.Image:
+    """Pillow drops a palette that is plain gray, and then guesses the bits per pixel. A tint makes it keep it."""
+    header_length = int.from_bytes(data[BMP_HEADER_AT : BMP_HEADER_AT + 4], "little")
+    tinted = bytearray(data)
+    tinted[BMP_HEADER_AT + header_length] = 1  # the blue of the palette's first entry, which still rounds to black
+    return Image.open(io.BytesIO(tinted)).convert("L")
+
+
+def _load_unended_jpeg(image: bytes) -> ImageFile:
     file = _load(image + jpeg.END_OF_IMAGE, ["JPEG"])
     if not jpeg.has_every_pixel(image):
         raise ValueError(DAMAGED)
@@ -152,7 +164,7 @@ def _why_unknown(data: bytes) -> str:
     return f"{cause}; use a JPEG, PNG, BMP, TIFF, PGM/PPM, GIF, WebP, AVIF or HEIC file"
 
 
-def _with_pillow(file: File) -> Array:
+def _with_pillow(file: ImageFile) -> Array:
     image = file.image
     if image.mode == "I":  # a 16-bit PGM
         return np.array(image, np.uint16)
@@ -165,7 +177,7 @@ def _with_pillow(file: File) -> Array:
     return np.array(image.convert(mode))
 
 
-def _with_opencv(file: File, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array:
+def _with_opencv(file: ImageFile, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array:
     """Decode, and turn OpenCV's BGRA into gray or RGB, with alpha only if the file has it."""
     image: Any = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     if image is None:
@@ -179,7 +191,7 @@ def _with_opencv(file: File, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> 
     return image[..., channels]
 
 
-def _jpeg(file: File, gray: bool) -> Array:
+def _jpeg(file: ImageFile, gray: bool) -> Array:
     if file.was_unended:
         return _unended_jpeg(file, gray)
     luminance = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION
@@ -187,7 +199,7 @@ def _jpeg(file: File, gray: bool) -> Array:
     return _with_opencv(file, data, luminance if gray else cv2.IMREAD_UNCHANGED)
 
 
-def _unended_jpeg(file: File, gray: bool) -> Array:
+def _unended_jpeg(file: ImageFile, gray: bool) -> Array:
     """A video's first bytes may still follow the pixels. OpenCV would print a complaint; Pillow decodes alike."""
     if not gray:
         return _with_pillow(file)
@@ -196,7 +208,7 @@ def _unended_jpeg(file: File, gray: bool) -> Array:
     return np.array(image)
 
 
-def _png(file: File) -> Array:
+def _png(file: ImageFile) -> Array:
     # libpng prints complaints about ordinary files' other chunks, so it gets only those that define pixels.
     chunks = [(name, chunk) for name, chunk in _png_chunks(file.data) if name in PNG_PIXEL_CHUNKS]
     image = _with_opencv(file, PNG_SIGNATURE + b"".join(chunk for _, chunk in chunks) + PNG_END)
@@ -225,13 +237,13 @@ def _png_chunks(data: bytes) -> list[tuple[bytes, bytes]]:
     return chunks
 
 
-def _deep_ppm(file: File) -> Array:
+def _deep_ppm(file: ImageFile) -> Array:
     maximum = file.netpbm_maximum or 65535
     stored = _with_opencv(file, file.data).astype(np.uint32)
     return ((stored * 65535 + maximum // 2) // maximum).astype(np.uint16)
 
 
-def _deep_tiff(file: File) -> Array:
+def _deep_tiff(file: ImageFile) -> Array:
     tags = file.tiff_tags
     in_planes = tags.get(Tiff.PLANAR_CONFIGURATION) == TIFF_IN_PLANES
     premultiplied = tags.get(Tiff.EXTRASAMPLES) == TIFF_PREMULTIPLIED_ALPHA

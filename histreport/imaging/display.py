@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -43,15 +44,17 @@ def say(markdown: str) -> None:
 def table(rows: Sequence[Mapping[str, Any]] | Mapping[str, Iterable[Any]], caption: str) -> None:
     """Show a captioned table, given as a list of rows or as a dictionary of columns.
 
-    Names and strings are Markdown, floats get two decimals, and a path is shown as its file name.
+    Names and strings are Markdown, floats get two decimals, a path is shown as its file name, and a missing
+    value is left blank.
     """
     if isinstance(rows, Mapping):
         names = list(rows)
-        body = [list(values) for values in zip(*rows.values(), strict=True)]
+        body = [list(values) for values in zip_longest(*rows.values(), fillvalue="")]
     else:
-        names = list(rows[0])
-        body = [[row[name] for name in names] for row in rows]
-    alignments = [":--" if _is_words(value) else "--:" for value in body[0]]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        body = [[row.get(name, "") for name in names] for row in rows]
+    names = names or ["(no rows)"]
+    alignments = [":--" if _is_words(value) else "--:" for value in (body[0] if body else names)]
     lines = [" | ".join(_cell(value) for value in line) for line in [names, alignments, *body]]
     publish({"text/markdown": "\n".join(f"| {line} |" for line in lines)}, caption)
 
@@ -88,6 +91,6 @@ def _is_words(value: Any) -> bool:
 def _cell(value: Any) -> str:
     if isinstance(value, Path):
         value = escape(value.name)
-    if isinstance(value, str):
-        return value.replace("|", r"\|")
-    return f"{value:,d}" if isinstance(value, numbers.Integral) else f"{value:,.2f}"
+    if not isinstance(value, numbers.Real):
+        return str(value).replace("|", r"\|")
+    return f"{value:,d}" if isinstance(value, numbers.Integral) else f"{float(value):,.2f}"

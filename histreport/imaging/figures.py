@@ -27,14 +27,14 @@ if TYPE_CHECKING:
 WIDTH = 7
 MAX_IMAGE_HEIGHT = 2.8  # prints as 6.8 cm
 EDGE = 0.02
-SIDE_ROOM = 0.58  # for an axis's numbers and label
-FOOT_ROOM = 0.42
-TITLE_ROOM = 0.25
-SPIKE_ROOM = 0.16  # above each plot, for the count of a bar that is cut off
+SIDE_MARGIN = 0.58  # for an axis's numbers and label
+FOOT_MARGIN = 0.42
+TITLE_MARGIN = 0.25
+SPIKE_MARGIN = 0.16  # above each plot, for the count of a bar that is cut off
 IMAGE_GAP = 0.08
 PLOT_GAP = 0.42
 GRAY_PLOT_HEIGHT = 1.3
-CHANNEL_PLOT_HEIGHT = 0.72
+CHANNEL_PLOT_HEIGHT = 1.1
 MIN_PIXELS = 500  # along an image's longer side, so that it can be enlarged on screen
 
 GRAY_BARS = {"Pixels": plots.GRAY}
@@ -66,6 +66,14 @@ class Panel:
         return 3 if is_color else 1
 
     @property
+    def white(self) -> int:
+        """The level that is drawn as white: 7 for a 3-bit image that comes with 8 counts."""
+        levels = level_count(self.image)
+        if self.counts is not None and self.image.max() < np.shape(self.counts)[-1] < levels:
+            levels = np.shape(self.counts)[-1]
+        return max(levels - 1, 1)
+
+    @property
     def height_per_width(self) -> float:
         return self.image.shape[0] / self.image.shape[1]
 
@@ -93,6 +101,8 @@ def show(
         bars = counts.get(title, histogram(to_gray(image)) if curve else None)
         origin = before.get(title) if isinstance(before, Mapping) else before
         panels.append(Panel(title, image, bars, targets.get(title), origin))
+    if not panels:
+        raise ValueError('there is no image to show; give at least one, as in {"Title": image}')
     if curve and len(panels) != 2:
         raise ValueError(f"a transfer curve needs two images, before and after, not {len(panels)}")
 
@@ -110,7 +120,7 @@ def histogram_figure(image: Array, counts: ArrayLike | None = None) -> Figure:
     panel = Panel("", image, counts)
     width, height = 5, 2.2 + 0.6 * panel.plot_count
     fig = figure(height, width)
-    _draw_histogram(fig, panel, Box(SIDE_ROOM, FOOT_ROOM, width - 2 * SIDE_ROOM, height - FOOT_ROOM - EDGE))
+    _draw_histogram(fig, panel, Box(SIDE_MARGIN, FOOT_MARGIN, width - 2 * SIDE_MARGIN, height - FOOT_MARGIN - EDGE))
     return fig
 
 
@@ -119,7 +129,7 @@ def _images_alone(panels: list[Panel]) -> Figure:
     rows = math.ceil(len(panels) / columns)
     width = (WIDTH - 2 * EDGE - (columns - 1) * IMAGE_GAP) / columns
     height = _image_height(panels, width)
-    row_pitch = EDGE + height + TITLE_ROOM
+    row_pitch = EDGE + height + TITLE_MARGIN
     fig = figure(rows * row_pitch)
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
@@ -131,24 +141,24 @@ def _images_alone(panels: list[Panel]) -> Figure:
 
 def _image_beside_histogram(panel: Panel) -> Figure:
     image_width = MAX_IMAGE_HEIGHT if panel.height_per_width > 0.9 else 0.46 * WIDTH
-    height = max(_image_height([panel], image_width), FOOT_ROOM + _plots_height([panel]) - SPIKE_ROOM)
-    fig = figure(EDGE + height + TITLE_ROOM)
+    height = max(_image_height([panel], image_width), FOOT_MARGIN + _plots_height([panel]) - SPIKE_MARGIN)
+    fig = figure(EDGE + height + TITLE_MARGIN)
     _draw_image(fig, panel, Box(EDGE, EDGE, image_width, height))
-    left = EDGE + image_width + IMAGE_GAP + SIDE_ROOM
-    plots_height = EDGE + height + SPIKE_ROOM - FOOT_ROOM
-    _draw_histogram(fig, panel, Box(left, FOOT_ROOM, WIDTH - SIDE_ROOM - left, plots_height))
+    left = EDGE + image_width + IMAGE_GAP + SIDE_MARGIN
+    plots_height = EDGE + height + SPIKE_MARGIN - FOOT_MARGIN
+    _draw_histogram(fig, panel, Box(left, FOOT_MARGIN, WIDTH - SIDE_MARGIN - left, plots_height))
     return fig
 
 
 def _images_above_histograms(panels: list[Panel], curve: bool) -> Figure:
     plots_height = _plots_height(panels)
     is_mixed = len({panel.plot_count for panel in panels}) > 1  # then each column needs its own labels
-    gap = SIDE_ROOM if is_mixed or len(panels) == 3 else PLOT_GAP  # a wider gap leaves three images 5 cm each
+    gap = SIDE_MARGIN if is_mixed or len(panels) == 3 else PLOT_GAP  # a wider gap leaves three images 5 cm each
     plot_boxes = _side_by_side(len(panels), plots_height, gap)
     image_width = plot_boxes[0].width + gap - IMAGE_GAP
     image_height = _image_height(panels, image_width)
-    image_bottom = FOOT_ROOM + plots_height
-    fig = figure(image_bottom + image_height + TITLE_ROOM)
+    image_bottom = FOOT_MARGIN + plots_height
+    fig = figure(image_bottom + image_height + TITLE_MARGIN)
     for panel, box in zip(panels, plot_boxes, strict=True):
         left = box.left - (image_width - box.width) / 2
         _draw_image(fig, panel, Box(left, image_bottom, image_width, image_height))
@@ -156,7 +166,7 @@ def _images_above_histograms(panels: list[Panel], curve: bool) -> Figure:
     if curve:
         first, middle, last = _side_by_side(3, plots_height, gap=0.72)
         plot_boxes = [first, last]
-        ax = _add_axes(fig, Box(middle.left, middle.bottom, middle.width, middle.height - SPIKE_ROOM))
+        ax = _add_axes(fig, Box(middle.left, middle.bottom, middle.width, middle.height - SPIKE_MARGIN))
         plots.draw_curves(ax, to_gray(panels[0].image), {"": to_gray(panels[1].image)})
         ax.xaxis.labelpad = ax.yaxis.labelpad = 2
     for panel, box in zip(panels, plot_boxes, strict=True):
@@ -165,8 +175,8 @@ def _images_above_histograms(panels: list[Panel], curve: bool) -> Figure:
 
 
 def _side_by_side(count: int, height: float, gap: float) -> list[Box]:
-    width = (WIDTH - 2 * SIDE_ROOM - (count - 1) * gap) / count
-    return [Box(SIDE_ROOM + column * (width + gap), FOOT_ROOM, width, height) for column in range(count)]
+    width = (WIDTH - 2 * SIDE_MARGIN - (count - 1) * gap) / count
+    return [Box(SIDE_MARGIN + column * (width + gap), FOOT_MARGIN, width, height) for column in range(count)]
 
 
 def _image_height(panels: list[Panel], width: float) -> float:
@@ -186,13 +196,12 @@ def _add_axes(fig: Figure, box: Box) -> Axes:
 
 
 def _draw_image(fig: Figure, panel: Panel, box: Box) -> None:
-    image = panel.image
-    white = level_count(image) - 1
+    image, white = panel.image, panel.white
     longer_side_inches = min(box.width / image.shape[1], box.height / image.shape[0]) * max(image.shape[:2])
     wanted_pixels = max(PRINT_PPI * longer_side_inches, MIN_PIXELS)
     step = max(1, int(max(image.shape[:2]) / wanted_pixels))
     shown = image[::step, ::step]  # skip pixels: averaging them would hide noise
-    if image.ndim == 3 and white > 255:
+    if image.ndim == 3 and white != 255:
         shown = shown / white  # Matplotlib takes color as 8 bits or as floats
 
     ax = _add_axes(fig, box)
@@ -205,13 +214,15 @@ def _draw_image(fig: Figure, panel: Panel, box: Box) -> None:
 def _draw_histogram(fig: Figure, panel: Panel, box: Box, label_counts: bool = True, label_cdf: bool = True) -> None:
     """Stack one plot for each channel in the box."""
     every_channel = np.atleast_2d(histogram(panel.image) if panel.counts is None else np.asarray(panel.counts))
-    targets = None if panel.target is None else np.broadcast_to(np.asarray(panel.target, float), every_channel.shape)
+    targets = None
+    if panel.target is not None:  # it is stretched over the axis, so it may have any number of weights
+        targets = np.broadcast_to(np.asarray(panel.target, float), (len(every_channel), np.shape(panel.target)[-1]))
     counts = every_channel[: panel.plot_count]
-    looks = GRAY_BARS if len(counts) == 1 else COLOR_BARS
-    pitch = box.height / len(looks)
-    for channel, (label, color) in enumerate(looks.items()):
-        plots_below = len(looks) - 1 - channel
-        ax = _add_axes(fig, Box(box.left, box.bottom + plots_below * pitch, box.width, pitch - SPIKE_ROOM))
+    colors = GRAY_BARS if len(counts) == 1 else COLOR_BARS
+    pitch = box.height / len(colors)
+    for channel, (label, color) in enumerate(colors.items()):
+        plots_below = len(colors) - 1 - channel
+        ax = _add_axes(fig, Box(box.left, box.bottom + plots_below * pitch, box.width, pitch - SPIKE_MARGIN))
         plots.draw_bars(ax, counts[channel], color, None if targets is None else targets[channel])
         plots.draw_cdf(ax, counts[channel], labeled=label_cdf)
         ax.tick_params(bottom=not plots_below, labelbottom=not plots_below, pad=2)
@@ -220,4 +231,5 @@ def _draw_histogram(fig: Figure, panel: Panel, box: Box, label_counts: bool = Tr
 
     is_luma = panel.image.ndim == 3 and len(every_channel) == 1
     quantity = "Luma" if is_luma else "Level"
-    ax.set_xlabel(quantity if counts.shape[1] == plots.BINS else f"{quantity} (bins of 256)", labelpad=2)
+    bin_width = counts.shape[1] / plots.BINS
+    ax.set_xlabel(f"{quantity} (bins of {bin_width:.3g})" if bin_width > 1 else quantity, labelpad=2)

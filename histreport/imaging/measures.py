@@ -12,15 +12,15 @@ def statistics(image: Array) -> dict[str, Any]:
     """Return the range, mean, standard deviation (SD), levels used and entropy of an image, channels pooled."""
     counts = np.atleast_2d(histogram(image)).sum(axis=0)
     used = np.flatnonzero(counts)
-    shares = counts[used] / counts.sum()
-    mean = float(shares @ used)
+    probabilities = counts[used] / counts.sum()
+    mean = float(probabilities @ used)
     return {
         "Min": int(used[0]),
         "Max": int(used[-1]),
         "Mean": mean,
-        "SD": math.sqrt(shares @ (used - mean) ** 2),
+        "SD": math.sqrt(probabilities @ (used - mean) ** 2),
         "Levels used": len(used),
-        "Entropy (bits)": float(shares @ np.log2(1 / shares)),
+        "Entropy (bits)": float(probabilities @ np.log2(1 / probabilities)),
     }
 
 

@@ -9,8 +9,8 @@ from histreport.imaging.weights import running_sums
 ROUNDS = 5
 VOTE_WEIGHT = 0.03
 VOTE_SOFTNESS = 0.15
-LEAN_UNITS = 2**20  # to one step between levels; anything finer is rounding error
-LEAN_BITS = 18  # enough for any lean, which four votes keep within 0.12 of a step
+OFFSET_UNITS = 2**20  # to one step between levels; anything finer is rounding error
+OFFSET_BITS = 18  # enough for any offset, which four votes keep within 0.12 of a step
 
 # Within a plane that has a one-pixel border: each pixel, and its neighbors above, below, left and right.
 CENTER = np.s_[1:-1, 1:-1]
@@ -18,9 +18,9 @@ NEIGHBORS = (np.s_[:-2, 1:-1], np.s_[2:, 1:-1], np.s_[1:-1, :-2], np.s_[1:-1, 2:
 
 
 def specify_exact(image: Array, target: ArrayLike) -> Array:
-    """Give every level its share of `target` to within one pixel, by ranking the pixels and filling levels in order.
+    """Return the image with the histogram `target`, to within one pixel a level, by ranking its pixels.
 
-    Pixels rank by level, then by how their neighbors lean, then by a fixed shuffle, so the result is repeatable.
+    Pixels rank by level, then by the offset that their neighbors suggest, then by a fixed shuffle.
     """
     levels = level_count(image)
     targets = np.atleast_2d(running_sums(target, like=(*image.shape[2:], levels)))
@@ -29,11 +29,11 @@ def specify_exact(image: Array, target: ArrayLike) -> Array:
     result = np.empty((size, channel_count(image)), image.dtype)
     for channel, running in enumerate(targets):
         order = _rank(np.atleast_3d(image)[..., channel], shuffle)
-        result[order, channel] = np.repeat(np.arange(levels, dtype=image.dtype), _quotas(running, size))
+        result[order, channel] = np.repeat(np.arange(levels, dtype=image.dtype), _target_counts(running, size))
     return result.reshape(image.shape)
 
 
-def _quotas(running: Array, size: int) -> Array:
+def _target_counts(running: Array, size: int) -> Array:
     total = running[-1]
     ends = (2 * size * running + total) // (2 * total)  # halves round up
     return np.diff(ends, prepend=0).astype(np.int64)
@@ -42,8 +42,8 @@ def _quotas(running: Array, size: int) -> Array:
 def _rank(plane: Array, shuffle: Array) -> Array:
     """Return the pixels' numbers, darkest first. One integer holds all three keys, which sorts faster than lexsort."""
     place_bits = plane.size.bit_length()
-    keys = plane.astype(np.int64) << LEAN_BITS
-    keys += _lean(plane)
+    keys = plane.astype(np.int64) << OFFSET_BITS
+    keys += _offsets(plane)
     keys = keys.ravel()[shuffle]
     keys <<= place_bits
     keys |= np.arange(plane.size)
@@ -52,19 +52,19 @@ def _rank(plane: Array, shuffle: Array) -> Array:
     return shuffle[keys]
 
 
-def _lean(plane: Array) -> Array:
+def _offsets(plane: Array) -> Array:
     """Estimate how far each pixel lies above or below its level. A step is the way to the next level in use."""
     in_use = histogram(plane) > 0
     step_of_level = np.maximum(np.cumsum(in_use) - 1, 0)
     steps = np.pad(apply_lut(plane, step_of_level), 1, mode="edge").astype(np.float32)
-    lean = np.zeros(plane.shape, np.float32)
+    offset = np.zeros(plane.shape, np.float32)
     for _ in range(ROUNDS):
-        previous = np.pad(lean, 1, mode="edge")
-        lean = np.zeros_like(lean)
+        previous = np.pad(offset, 1, mode="edge")
+        offset = np.zeros_like(offset)
         for rows in strips(plane):
             with_border = slice(rows.start, rows.stop + 2)
-            step, old_lean = steps[with_border], previous[with_border]
+            step, old_offset = steps[with_border], previous[with_border]
             for neighbor in NEIGHBORS:
-                gap = step[neighbor] - step[CENTER] + old_lean[neighbor]
-                lean[rows] += VOTE_WEIGHT * gap / (VOTE_SOFTNESS + np.abs(gap))
-    return np.rint(lean * LEAN_UNITS).astype(np.int32)
+                gap = step[neighbor] - step[CENTER] + old_offset[neighbor]
+                offset[rows] += VOTE_WEIGHT * gap / (VOTE_SOFTNESS + np.abs(gap))
+    return np.rint(offset * OFFSET_UNITS).astype(np.int32)

@@ -1,20 +1,27 @@
-"""Read an image as a viewer shows it, and find the images in a folder."""
+"""Read an image as a viewer shows it, with a note on whatever had to be changed or assumed."""
 
+import io
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from PIL import Image, ImageCms
 
-from histreport.imaging import notes
-from histreport.imaging.arrays import Array, apply_lut
+from histreport.imaging.arrays import Array, level_count
 from histreport.imaging.color import to_gray
-from histreport.imaging.decoding import decode, vet
+from histreport.imaging.decoding import ImageFile, decode, open_image
+from histreport.imaging.display import escape, publish
 
 EXTENSIONS = ".jpg .jpeg .jfif .png .bmp .tif .tiff .pgm .ppm .pbm .pnm .gif .webp .avif .heic .heif"
 SENSOR_BITS = (8, 10, 12, 14)  # depths that cameras and scanners store in 16-bit files
 WIDENED_BYTE = 257  # an 8-bit level times this is the same gray in 16 bits
+# Compact copies of the sRGB profile, as photo sites embed them, differ from it by up to this many levels.
+MEAN_PROFILE_ERROR = 1
+WORST_PROFILE_ERROR = 12
+BITS_AFTER_PIXI = 9  # in HEIC and AVIF, the depth lies this far from the start of the word "pixi"
 
 # What turns an image upright, by its EXIF orientation.
 UPRIGHT: dict[int, Callable[[Array], Array]] = {
@@ -34,36 +41,66 @@ def read_image(path: str | Path, *, gray: bool = False, full_range: bool = False
     `gray` gives a JPEG's stored luminance, and BT.601 luma otherwise. `full_range` scales up a 16-bit file that
     holds fewer bits. Raises FileNotFoundError or ValueError.
     """
-    image, remarks = read_with_notes(path, gray=gray, full_range=full_range)
-    for remark in remarks:
-        notes.announce(Path(path).name, remark)
+    image, notes = read_with_notes(path, gray=gray, full_range=full_range)
+    for note in notes:
+        announce(Path(path).name, note)
     return image
 
 
+def read_gray(path: str | Path) -> Array:
+    """Return an image file as gray levels that use the range of their type; see `read_image`."""
+    return read_image(path, gray=True, full_range=True)
+
+
+def read_rgb(path: str | Path, *, like: Array | None = None) -> Array:
+    """Return an image file as red, green and blue, which are equal if it is gray. `like` gives it another's depth."""
+    image = read_image(path, full_range=True)
+    if like is not None and like.dtype != image.dtype:
+        image = _rescale(image, level_count(image), like.dtype)
+    return image if image.ndim == 3 else np.dstack([image, image, image])
+
+
 def read_with_notes(path: str | Path, *, gray: bool = False, full_range: bool = False) -> tuple[Array, list[str]]:
-    """Do the work of `read_image`, and return its notes unsaid."""
+    """Return the image that `read_image` gives, and its notes as a list."""
     path = Path(path).expanduser()
     data = _read_bytes(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's remarks on metadata
-            file = vet(data)
+            file = open_image(data)
             image, alpha = _split_alpha(decode(file, gray))
             orientation = file.orientation
-            remarks = notes.about_file(file)
+            notes = _notes_on_decoding(file)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
     if full_range and not file.netpbm_maximum and (bits := _fewer_bits(image)):
-        remarks.append(notes.about_depth(bits, highest=int(image.max())))
-        image = _scale_to_16_bits(image, bits)
-    if alpha is not None and (share := np.mean(alpha < np.iinfo(alpha.dtype).max)):
-        remarks.append(notes.about_transparency(float(share)))
+        notes.append(
+            f"this 16-bit file has no level above {image.max()}, so it was taken as {bits}-bit data "
+            "and scaled to the full range, 0 to 65535."
+        )
+        image = _rescale(image, 2**bits, image.dtype)
+    if alpha is not None and (fraction := np.mean(alpha < np.iinfo(alpha.dtype).max)):
+        percent = "under 1%" if fraction < 0.01 else f"{fraction:.0%}"
+        notes.append(
+            f"transparency covers {percent} of it and was laid on white. That white is counted like any other level, "
+            "so it adds a bar at the bright end and leaves the subject less of the range."
+        )
         image = _lay_on_white(image, alpha)
     if orientation in UPRIGHT:
         image = UPRIGHT[orientation](image)
     image = np.ascontiguousarray(image)
-    return (to_gray(image) if gray else image), remarks
+    return (to_gray(image) if gray else image), notes
+
+
+def announce(file_name: str, note: str) -> None:
+    """In a notebook, show a note that the report and the build will each repeat once. Elsewhere, warn."""
+    message = f"{file_name}: {note}"
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        publish({"text/markdown": f"> {escape(message)}"}, metadata={"image_note": message})
+    else:
+        warnings.warn_explicit(message, UserWarning, "read_image", 0)
 
 
 def list_pictures(folder: str | Path | None) -> list[Path]:
@@ -115,9 +152,10 @@ def _fewer_bits(image: Array) -> int | None:
     return bits
 
 
-def _scale_to_16_bits(image: Array, bits: int) -> Array:
-    table = np.rint(np.linspace(0, 65535, 2**bits)).astype(np.uint16)
-    return apply_lut(image, table)
+def _rescale(image: Array, levels: int, dtype: np.dtype) -> Array:
+    """Spread the levels from 0 to `levels` - 1 over the whole range of `dtype`."""
+    lut = np.rint(np.linspace(0, np.iinfo(dtype).max, levels)).astype(dtype)
+    return lut[image]
 
 
 def _lay_on_white(image: Array, alpha: Array) -> Array:
@@ -126,3 +164,46 @@ def _lay_on_white(image: Array, alpha: Array) -> Array:
     darkness = (white - image).astype(np.uint32)
     darkness_left = (darkness * opacity + white // 2) // white  # rounded to the nearest level
     return (white - darkness_left).astype(image.dtype)
+
+
+def _notes_on_decoding(file: ImageFile) -> list[str]:
+    """Return what decoding this file leaves out or has to assume."""
+    notes = []
+    image = file.image
+    if file.netpbm_maximum not in (None, 255, 65535):
+        notes.append(f"its levels run to {file.netpbm_maximum}, and were scaled to the full range.")
+    if file.has_8_bit_tiff_palette:
+        notes.append("its palette stops at 255, where TIFF's should stop at 65535, so 255 was taken as white.")
+    if image.format in ("HEIF", "AVIF") and (bits := _container_bits(file.data)) > 8:
+        notes.append(f"its {bits} bits a sample were read as 8.")
+    if image.format in ("GIF", "PNG", "TIFF", "WEBP") and getattr(image, "is_animated", False):
+        notes.append("it holds several frames, and only the first was read.")
+    if image.mode == "CMYK":
+        notes.append("its CMYK inks were turned into RGB without a color profile, so colors may look different.")
+    elif profile := _other_profile(file):
+        notes.append(f"its color profile ({profile}) is not sRGB and was ignored; the stored levels are used.")
+    return notes
+
+
+def _container_bits(data: bytes) -> int:
+    start = data.find(b"pixi", 0, max(0, data.find(b"mdat")))  # look in the header only
+    return data[start + BITS_AFTER_PIXI] if start >= 0 else 8
+
+
+def _other_profile(file: ImageFile) -> str | None:
+    """Return the name of a profile that shows levels differently from sRGB. Names alone do not tell."""
+    if not (stored := file.image.info.get("icc_profile")):
+        return None
+    steps = np.arange(0, 256, 51, dtype=np.uint8)
+    colors = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(1, -1, 3)
+    sample = Image.fromarray(steps[np.newaxis] if file.is_gray else colors)
+    try:
+        profile = ImageCms.ImageCmsProfile(io.BytesIO(stored))
+        shown = ImageCms.profileToProfile(sample, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")
+        name = " ".join(ImageCms.getProfileDescription(profile).split())
+    except (OSError, ImageCms.PyCMSError):  # viewers take an image with a broken profile as sRGB
+        return None
+    error = np.abs(np.array(shown, int) - np.array(sample.convert("RGB")))
+    if error.mean() <= MEAN_PROFILE_ERROR and error.max() <= WORST_PROFILE_ERROR:
+        return None
+    return name or "unnamed"

@@ -30,6 +30,7 @@ POINTS_PER_INCH = 72
 TYPE_SIZE = 8.5  # points
 FIRST_CJK_CHARACTER = "\u2e80"
 NOTEBOOK_WIDTH = 760  # CSS pixels
+JPEG_QUALITIES = (88, 75, 50)  # the usual one, then those for a photograph that is still too large
 
 # Limits in bytes. They keep a notebook near 1 MB and a report under 10 MB.
 MAX_PNG_FIGURE_BYTES = 150_000
@@ -54,7 +55,8 @@ def show_figure(fig: Figure, caption: str) -> None:
     if is_for_report() and (svg := vectorize(fig)):
         kind, content = "image/svg+xml", svg
     else:
-        kind, content = _encode_raster(rasterize(fig))
+        kind, data = compress(rasterize(fig), max_png_bytes=MAX_PNG_FIGURE_BYTES)
+        content = base64.b64encode(data).decode()
     publish({kind: content}, caption, {kind: {"alt": caption, "width": NOTEBOOK_WIDTH}})
 
 
@@ -99,27 +101,31 @@ def mark_as_photo(drawn: AxesImage, image: Array, title: str, before: Array | No
     drawn.identity = identity  # type: ignore[attr-defined]
 
 
-def data_uri(extension: str, data: bytes) -> str:
-    kind = "png" if extension == ".png" else "jpeg"
-    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+def compress(image: Array, *, max_png_bytes: float = 0, quality: int = JPEG_QUALITIES[0]) -> tuple[str, bytes]:
+    """Return an image for a page, in 8 bits, as a MIME type and bytes: PNG if that is small enough, or else JPEG."""
+    pixels = cv2.convertScaleAbs(image, alpha=255 / np.iinfo(image.dtype).max)  # never stretched: dark stays dark
+    if max_png_bytes and len(data := encode(".png", pixels, cv2.IMWRITE_PNG_COMPRESSION, 3)) <= max_png_bytes:
+        return "image/png", data
+    full_color = (cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444)  # keeps thin lines sharp
+    return "image/jpeg", encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality, *full_color)
 
 
-def encode(extension: str, pixels: Array, *options: int) -> bytes:
-    ordered = pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR)
-    return cv2.imencode(extension, ordered, options)[1].tobytes()
+def encode(extension: str, image: Array, *options: int) -> bytes:
+    """Return the bytes of an image file in the format that `extension` names."""
+    ordered = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+    is_done, data = cv2.imencode(extension, ordered, options)
+    if not is_done:
+        raise ValueError(f"a {extension} file cannot hold an image of shape {image.shape}; save it as .png")
+    return data.tobytes()
+
+
+def data_uri(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
 def _fingerprint(image: Array) -> str:
     sample = image[:: 1 + len(image) // 256]  # a few hundred rows tell images apart
     return hashlib.sha256(sample.tobytes()).hexdigest()[:12]
-
-
-def _encode_raster(pixels: Array) -> tuple[str, str]:
-    kind, data = "image/png", encode(".png", pixels, cv2.IMWRITE_PNG_COMPRESSION, 3)
-    if len(data) > MAX_PNG_FIGURE_BYTES:
-        full_color = (cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444)
-        kind, data = "image/jpeg", encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, 88, *full_color)
-    return kind, base64.b64encode(data).decode()
 
 
 def _photo_element(fig: Figure, photo: Any) -> str:
@@ -128,7 +134,9 @@ def _photo_element(fig: Figure, photo: Any) -> str:
     page_width, page_height = fig.get_size_inches() * POINTS_PER_INCH
     box = photo.axes.get_position()  # in parts of the figure, from its bottom left corner
     width, height = box.width * page_width, box.height * page_height
-    pixels = _to_8_bits(photo)
+    samples = np.asarray(photo.get_array())
+    white = 1 if samples.dtype.kind == "f" else photo.get_clim()[1]
+    pixels = cv2.convertScaleAbs(samples, alpha=255 / white)  # 8 bits
     attributes = {
         "x": f"{box.x0 * page_width:.2f}",
         "y": f"{(1 - box.y1) * page_height:.2f}",
@@ -144,27 +152,16 @@ def _photo_element(fig: Figure, photo: Any) -> str:
     return "<image " + " ".join(f"{name}={quoteattr(value)}" for name, value in attributes.items()) + "/>"
 
 
-def _to_8_bits(photo: Any) -> Array:
-    pixels = np.asarray(photo.get_array())
-    if pixels.dtype == np.uint8:
-        return np.ascontiguousarray(pixels)
-    white = photo.get_clim()[1] if pixels.ndim == 2 else 1
-    return np.rint(pixels / white * 255).astype(np.uint8)
-
-
 def _photo_uri(pixels: Array, inches_wide: float) -> str:
     """Encode a photograph losslessly if that is small, and otherwise as the best JPEG that is."""
-    data = encode(".png", pixels)
-    if len(data) <= MAX_PNG_PHOTO_BYTES:
-        return data_uri(".png", data)
-    data = encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, 88)
+    kind, data = compress(pixels, max_png_bytes=MAX_PNG_PHOTO_BYTES)
     scale = (PRINT_PPI * inches_wide + 1) / pixels.shape[1]
     if len(data) > MAX_JPEG_PHOTO_BYTES and scale < 1:
         pixels = cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_NEAREST)
-    for quality in (88, 75, 50):
+    for quality in JPEG_QUALITIES:
         if len(data) > MAX_JPEG_PHOTO_BYTES:
-            data = encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality)
-    return data_uri(".jpg", data)
+            kind, data = compress(pixels, quality=quality)
+    return data_uri(kind, data)
 
 
 def _set_type(fig: Figure) -> None:

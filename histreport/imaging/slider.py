@@ -1,4 +1,4 @@
-"""A slider over the rate: a widget in a live notebook, and ready-made tables for the report's web page."""
+"""A slider over the rate: a widget in a live notebook, and precomputed lookup tables for the report's web page."""
 
 from collections.abc import Callable
 from typing import Any
@@ -61,22 +61,23 @@ def _for_web_page(image: Array, start: float, table: ForRate, target: ForRate) -
     for rate in RATES:
         try:
             with np.errstate(all="ignore" if rate > 0 else "raise"):
-                mapping = table(rate)
+                lut = table(rate)
         except Exception:  # a student's formula need not be defined at a rate of 0 or below
             continue
         moved = np.zeros(levels, np.int64)
-        np.add.at(moved, mapping, counts)
+        np.add.at(moved, lut, counts)
         bars = binned(moved)
         line = binned(target(rate)) / target(rate).sum() * image.size
         steps.append(
             {
                 "rate": rate,
-                "table": (mapping[levels_per_bin - 1 :: levels_per_bin] // levels_per_bin).tolist(),
-                "bars": bars.tolist(),
+                "table": (lut[levels_per_bin - 1 :: levels_per_bin] // levels_per_bin).tolist(),
+                "bars": bars.astype(int).tolist(),
                 "target": line.round(2).tolist(),
                 "limit": max(axis_limit(bars), 1.1 * line.max()),
             }
         )
     skip = -(-max(image.shape) // MAX_SIDE)  # rounded up
     small = (image[::skip, ::skip] // levels_per_bin).astype(np.uint8)
-    return {"address": data_uri(".png", encode(".png", small)), "white": levels - 1, "start": start, "steps": steps}
+    address = data_uri("image/png", encode(".png", small))
+    return {"address": address, "white": levels - 1, "start": start, "steps": steps}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from histreport.imaging.arrays import Array
 
 FLOAT_SCALE = 2.0**100  # the largest float weight becomes this whole number
-FLOAT_ERROR_BITS = 48  # two shares that agree to this many bits count as equal
+FLOAT_ERROR_BITS = 48  # two probabilities that agree to this many bits count as equal
 
 
 def running_sums(weights: ArrayLike, like: tuple[int, ...] | None = None) -> Array:
@@ -23,9 +23,9 @@ def running_sums(weights: ArrayLike, like: tuple[int, ...] | None = None) -> Arr
         raise ValueError("counts and weights must be finite and not negative, with at least one above zero")
 
     if are_floats(array):
-        shares = array.astype(float) / array.max(axis=-1, keepdims=True)
+        relative = array.astype(float) / array.max(axis=-1, keepdims=True)
         round_up = np.frompyfunc(math.ceil, 1, 1)  # up, so that a tiny weight stays above zero
-        array = round_up(shares * FLOAT_SCALE)
+        array = round_up(relative * FLOAT_SCALE)
     running = np.cumsum(array.astype(object), axis=-1)
     return np.broadcast_to(running, like or array.shape)
 
@@ -34,10 +34,10 @@ def are_floats(weights: ArrayLike) -> bool:
     return np.asarray(weights).dtype.kind == "f"
 
 
-def forgive_float_error(aims: Array, whole: int) -> Array:
-    """Lower each aim, a part of `whole`, by the error that shares such as 0.1 carry. The whole itself is exact."""
+def forgive_float_error(values: Array, whole: int) -> Array:
+    """Lower values of a CDF that ends at `whole` by the rounding error of floats such as 0.1. The end stays exact."""
     error = whole >> FLOAT_ERROR_BITS
-    return np.where(aims < whole, aims - error, aims)
+    return np.where(values < whole, values - error, values)
 
 
 def rescale_levels(counts: Array, levels: int) -> Array:

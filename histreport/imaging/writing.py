@@ -4,14 +4,14 @@ import hashlib
 import uuid
 from pathlib import Path
 
-import cv2
 from numpy.typing import ArrayLike
 
 from histreport.imaging.arrays import Array, level_count
 from histreport.imaging.figures import histogram_figure
-from histreport.imaging.rendering import rasterize
+from histreport.imaging.rendering import encode, rasterize
 
-LEDGER = ".written"  # lists what we wrote, in sha256sum's format, so that a later build may clear it
+WRITTEN_LIST = ".written"  # lists what we wrote, in sha256sum's format, so that a later build may clear it
+LEDGER = WRITTEN_LIST
 
 
 def write_image(path: str | Path, image: Array) -> None:
@@ -21,10 +21,7 @@ def write_image(path: str | Path, image: Array) -> None:
     allowed = _extensions_for(image)
     if extension not in allowed:
         raise ValueError(f"{path}: save this {8 * image.itemsize}-bit image as one of {', '.join(allowed)}")
-    done, data = cv2.imencode(extension, image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR))
-    if not done:
-        raise ValueError(f"{path}: this format cannot hold an image of shape {image.shape}; save it as .png")
-    write_whole(path, data.tobytes())
+    write_whole(path, encode(extension, image))
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -45,8 +42,8 @@ def save(folder: str | Path, name: str, image: Array, *, counts: ArrayLike | Non
     for file_name, pixels in files.items():
         path = Path(folder, file_name).expanduser()
         write_image(path, pixels)
-        with path.with_name(LEDGER).open("a", encoding="utf-8") as ledger:
-            ledger.write(f"{digest(path)}  {path.name}\n")
+        with path.with_name(WRITTEN_LIST).open("a", encoding="utf-8") as written:
+            written.write(f"{digest(path)}  {path.name}\n")
 
 
 def digest(path: Path) -> str:

@@ -60,3 +60,15 @@ def test_counts_and_tables():
         h.checked_counts(lambda image, levels: [0] * (levels - 1), IMAGE, 8)
     with pytest.raises(ValueError, match="0 to 3"):
         h.checked_table(lambda counts: [1, 2, 3, 4], [1] * 4)
+
+
+def test_result_of_a_direct_call_is_converted():
+    assert_array_equal(h.as_image([[0.0, 10], [30, 85]], like=IMAGE, made_by=in_place), IMAGE // 3, strict=True)
+    assert h.as_counts((1.0, 3.0), IMAGE, 2, made_by=in_place).tolist() == [1, 3]
+    with pytest.raises(ValueError, match=r"^in_place returned shape \(3,\); it must return shape \(4,\)$"):
+        h.as_lut([0, 1, 2], 4, made_by=in_place)
+
+
+def test_mistyped_option_lists_the_choices():
+    with pytest.raises(ValueError, match="^RULE must be 'ceiling' or 'nearest', not 'Nearest'$"):
+        h.require_choice("RULE", "Nearest", "ceiling", "nearest")

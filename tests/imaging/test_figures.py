@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import helpers as h
-from histreport.imaging import figures, rendering
+from histreport.imaging import figures, plots, rendering
 from histreport.report.printing import MIN_SCALE_IN_HAND_IN
 from tests import reference
 from tests.samples import photo
@@ -186,3 +186,59 @@ def test_three_images_stand_side_by_side_and_a_gray_one_has_one_histogram(monkey
     assert len({round(box.y1, 3) for box in boxes}) == 1 and min(box.width for box in boxes) * 17 >= 4.99  # cm
     assert sum(ax.get_ylabel().lower().endswith("pixels") for ax in drawn[0].axes) == (1 if plots == 3 else plots)
     assert sum(bool(ax.patches) for ax in drawn[0].axes) == plots
+
+
+THREE_BITS = np.uint8([[0, 1, 1, 2], [2, 2, 5, 7]])
+
+
+@pytest.mark.parametrize("image", [THREE_BITS, np.dstack([THREE_BITS] * 3)])
+def test_3_bit_image_is_drawn_with_8_bars_and_7_as_white(draw, vector, image):
+    counts = h.histogram(image, levels=8)
+    (element,) = vector({"A": image}, counts={"A": counts}).iter(f"{SVG}image")
+    assert_array_equal(embedded(element), np.rint(image / 7 * 255))
+    panel = draw({"A": image}, counts={"A": counts}, targets={"A": [1] * 8})["histograms"][-1]
+    assert panel["counts"].tolist() == [1, 2, 3, 0, 0, 1, 0, 1] and panel["xlabel"] == "Level"
+    assert_allclose(panel["edges"], np.arange(9) - 0.5)
+    assert_allclose(panel["lines"], [[1] * 8])
+
+
+@pytest.mark.parametrize("levels", [1, 8, 100, 1000])
+def test_counts_of_any_length_are_saved(tmp_path, levels):
+    h.save(tmp_path, "a", THREE_BITS, counts=[1] * levels)
+    assert h.read_image(tmp_path / "a_histogram.png").std() > 0
+
+
+@pytest.mark.parametrize(("levels", "bins"), [(256, 10), (8, 10), (65536, 7)])
+def test_flat_histogram_is_flat_in_any_number_of_bins(monkeypatch, levels, bins):
+    drawn = []
+    monkeypatch.setattr(plots, "show_figure", lambda fig, caption: drawn.append(fig))
+    h.show_bins({"Flat": [3] * levels}, "Caption", bins=bins, target=np.ones(8))
+    assert_allclose([steps.get_data().values for steps in drawn[0].axes[0].patches], [[100 / bins] * bins] * 2)
+
+
+def test_count_axis_has_at_least_three_ticks():
+    ax = h.figure().subplots()
+    for tallest in np.unique(np.geomspace(1, 1e6, 60).astype(int)):
+        plots.draw_bars(ax, np.full(256, tallest), "gray", None)
+        assert sum(0 <= tick <= ax.get_ylim()[1] for tick in ax.get_yticks()) >= 3, tallest
+
+
+@pytest.mark.parametrize(
+    ("rows", "lines"),
+    [
+        ([], ["| (no rows) |", "| :-- |"]),
+        ({"A": []}, ["| A |", "| :-- |"]),
+        ([{"A": 1}, {"B": None}], ["| A | B |", "| --: | :-- |", "| 1 |  |", "|  | None |"]),
+        ({"A": [1, 2], "B": [3]}, ["| A | B |", "| --: | --: |", "| 1 | 3 |", "| 2 |  |"]),
+    ],
+)
+def test_table_with_values_missing(outputs, rows, lines):
+    h.table(rows, "Caption")
+    assert outputs[0][0]["text/markdown"].splitlines() == lines
+
+
+def test_nothing_to_draw_is_refused():
+    with pytest.raises(ValueError, match="no image"):
+        h.show({}, "Caption")
+    with pytest.raises(ValueError, match="one bin"):
+        h.show_bins({"A": [1]}, "Caption", bins=0, target=[1])

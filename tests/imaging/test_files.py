@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from pathlib import Path
 
 import cv2
@@ -200,3 +201,32 @@ def test_video_does_not_stand_in_for_missing_pixels(read, options):
     for end in [*scans, *range(scans[0] + 20, len(data) - 10, 131)]:
         with pytest.raises(ValueError, match="cut short"):
             read(data[:end] + VIDEO)
+
+
+def bmp(indices, bits, grays):
+    """A BMP with a palette of grays, built by hand because Pillow always writes its own depth."""
+    rows = np.unpackbits(indices[::-1, :, np.newaxis], axis=2)[..., -bits:].reshape(len(indices), -1)
+    pixels = np.packbits(np.pad(rows, [(0, 0), (0, -rows.shape[1] % 32)]), axis=1).tobytes()
+    palette = b"".join(bytes([gray, gray, gray, 0]) for gray in grays)
+    header = struct.pack("<IiiHHIIiiII", 40, *indices.shape[::-1], 1, bits, 0, len(pixels), 0, 0, len(grays), 0)
+    start = 14 + len(header) + len(palette)
+    return struct.pack("<2sIII", b"BM", start + len(pixels), 0, start) + header + palette + pixels
+
+
+@pytest.mark.parametrize(
+    ("bits", "grays"), [(8, [0, 255]), (4, [0, 255]), (1, [0, 255]), (8, [0]), (4, range(16)), (8, range(256))]
+)
+def test_bmp_with_a_gray_palette_keeps_its_levels(read, bits, grays):
+    indices = np.random.default_rng(0).integers(0, len(grays), (9, 37), dtype=np.uint8)
+    assert_array_equal(read(bmp(indices, bits, grays)), np.uint8(grays)[indices], strict=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*12-bit")
+def test_read_gray_and_read_rgb_take_any_image(tmp_path):
+    h.write_image(tmp_path / "color.png", PHOTO)
+    h.write_image(tmp_path / "12 bits.png", np.uint16([[0, 2048, 4095]]))
+    assert_array_equal(h.read_gray(tmp_path / "color.png"), cv2.cvtColor(PHOTO, cv2.COLOR_RGB2GRAY))
+    assert_array_equal(h.read_rgb(tmp_path / "color.png"), PHOTO)
+    assert h.read_gray(tmp_path / "12 bits.png").tolist() == [[0, 32776, 65535]]
+    assert h.read_rgb(tmp_path / "12 bits.png", like=PHOTO).tolist() == [[[0] * 3, [128] * 3, [255] * 3]]
+    assert_array_equal(h.read_rgb(tmp_path / "color.png", like=DEEP), PHOTO.astype(np.uint16) * 257, strict=True)

@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import runpy
+import shutil
 from fractions import Fraction
 from pathlib import Path
 
@@ -138,6 +139,14 @@ def test_names_that_a_stored_helpers_imports():
     for color in ("channels", "brightness", "luma"):
         assert np.array_equal(stored["equalize"](image, color=color), helpers.equalize(image, color=color))
     assert np.array_equal(stored["match"](image, image // 2), image // 2)
+
+
+@pytest.mark.parametrize("release", ["v1_1", "v1_2"])
+def test_stored_helpers_has_every_newer_name(checkout, release):
+    project = checkout()
+    shutil.copy(ROOT / "tests/released" / release / "helpers.py", project.root)
+    done = project.python("-c", f"from helpers import {', '.join(helpers.__all__)}; import helpers; helpers.typo")
+    assert done.stderr.endswith("module 'helpers' has no attribute 'typo'\n")
 
 
 def test_columns_of_grades_and_fields_of_feedback(command, tmp_path):
