@@ -26,7 +26,7 @@ TITLE = "Image Histograms"
 
 
 class ReportError(Exception):
-    """A failure the user can mend. The message names the cause and the remedy."""
+    """A failure that the user can fix. The message names the cause and the remedy."""
 
 
 def missing_package(error: ModuleNotFoundError) -> str:

@@ -38,7 +38,7 @@ def main() -> int:
 
 
 def dispatch(arguments: argparse.Namespace) -> int:
-    """Imports wait until here, so that --help is instant and an early Ctrl-C is caught."""
+    """Run the command. Its imports wait until here, so that --help is instant and an early Ctrl-C is caught."""
     if arguments.command == "check":
         from histreport.diagnosis.compare import check
 
@@ -262,5 +262,5 @@ def finite_number(text: str) -> float:
 def seconds(text: str) -> float:
     value = finite_number(text)
     if value <= 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is no time at all; try 120")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds; try 120")
     return value

@@ -1,4 +1,4 @@
-"""The one reader of notebooks: their cells, tags and parameters."""
+"""Read notebooks without running them: their cells, tags, parameters and written answers."""
 
 import ast
 import re
@@ -65,14 +65,14 @@ class Cell:
         return {name for statement in self.statements for name in statement.needs}
 
 
-@dataclass(frozen=True)
+@dataclass
 class WrittenAnswer:
     """A question in a handout, and what the student wrote below it."""
 
-    number: int  # of the answer's cell
+    number: int  # of the question's cell
     question: str
     text: str  # in Markdown; empty if the question is unanswered
-    tags: frozenset[str]
+    tags: set[str]
 
 
 def read_notebooks(parts: str | None = None) -> dict[str, NotebookNode]:
@@ -94,7 +94,7 @@ def part_of(file_name: str) -> str:
 
 
 def read_notebook(path: Path) -> NotebookNode:
-    """Read a notebook of any version. Like Jupyter, forgive a field that the schema does not know."""
+    """Read a notebook of any version. Like Jupyter, accept a field that the schema does not know."""
     try:
         notebook = nbformat.convert(nbformat.reader.reads(path.read_bytes()), 4)
         code_cells(notebook)
@@ -124,15 +124,23 @@ def own_cells(notebook: NotebookNode) -> list[NotebookNode]:
 
 
 def written_answers(notebook: NotebookNode) -> list[WrittenAnswer]:
-    """Return each cell tagged `answer`, without our placeholder, and with the nearest question above it."""
-    answers = []
-    question = ""
+    """Return each question with its answer: the cell tagged `answer`, and any text that the student added beside it."""
+    answers: list[WrittenAnswer] = []
+    last_part = None  # the number of the last cell that was part of a question or an answer
     for number, cell in enumerate(notebook.cells, start=1):
-        if CellTag.ANSWER in tags(cell):
-            text = cell.source.replace(BLANK_ANSWER, "").replace(PLACEHOLDER, "").strip()
-            answers.append(WrittenAnswer(number, question, text, frozenset(tags(cell))))
-        elif cell.cell_type == "markdown" and QUESTION in cell.source:
-            question = cell.source.partition(QUESTION)[2].strip()
+        is_text, is_answer = cell.cell_type == "markdown", CellTag.ANSWER in tags(cell)
+        is_added = is_text and last_part == number - 1 and not tags(cell) and not cell.source.startswith("## ")
+        if is_text and QUESTION in cell.source and not is_answer:
+            answers.append(WrittenAnswer(number, cell.source.partition(QUESTION)[2].strip(), "", tags(cell)))
+        elif is_answer or is_added:
+            if is_answer and (not answers or CellTag.ANSWER in answers[-1].tags):  # it has no question of its own
+                answers.append(WrittenAnswer(number, "", "", set()))
+            text = cell.source.replace(BLANK_ANSWER, "").replace(PLACEHOLDER, "")
+            answers[-1].text = f"{answers[-1].text}\n\n{text}".strip()
+            answers[-1].tags |= tags(cell)
+        else:
+            continue
+        last_part = number
     return answers
 
 

@@ -44,7 +44,9 @@ def is_printed(cell: NotebookNode, brief: bool) -> bool:
     return not tags(cell) & left_out
 
 
-def cells_to_run(cells: list[Cell], is_wanted: Callable[[Set[str]], bool], names: Collection[str] = ()) -> list[Cell]:
+def cells_to_run(
+    cells: list[Cell], is_wanted: Callable[[Set[str]], bool], own: Collection[str], names: Collection[str] = ()
+) -> list[Cell]:
     """Return the cells whose tags are wanted, and any others that define `names` or what those cells use."""
     runnable = [cell for cell in cells if CellTag.SKIP_EXECUTION not in cell.tags]
     wanted = [cell for cell in runnable if is_wanted(cell.tags)]
@@ -52,7 +54,8 @@ def cells_to_run(cells: list[Cell], is_wanted: Callable[[Set[str]], bool], names
     kept = []
     for cell in reversed(runnable):
         provided = cell.defines & needed
-        if provided and cell.tags & EXTRAS:  # an exercise that only imports NumPy again is not needed
+        is_extra = cell.tags & EXTRAS or task_tags(cell.tags, own).intersection(own)
+        if provided and is_extra:  # an exercise or a teacher's task that only imports NumPy again is not needed
             provided = provided.difference(*(other.defines for other in wanted if other.number < cell.number))
         if provided or cell in wanted:
             kept.append(cell)
@@ -62,13 +65,13 @@ def cells_to_run(cells: list[Cell], is_wanted: Callable[[Set[str]], bool], names
 
 
 def graded_cells(cells: list[Cell], tasks: Collection[str], own: Collection[str] = ()) -> list[Cell]:
-    """Return the cells that these tasks are marked on. `h.check`, and 1.1's `print-first`, only repeat the trials."""
+    """Return the cells that these tasks are marked on. `h.check`, and 1.1's `print-first`, only repeat the tests."""
 
     def is_graded(cell_tags: Set[str]) -> bool:
         return belongs(cell_tags, tasks, own) and CellTag.PRINT_FIRST not in cell_tags
 
     functions = [FUNCTIONS[task] for task in tasks if task in FUNCTIONS]
-    return cells_to_run([cell for cell in cells if not checked_function(cell)], is_graded, functions)
+    return cells_to_run([cell for cell in cells if not checked_function(cell)], is_graded, own, functions)
 
 
 def checked_function(cell: Cell) -> str:
@@ -109,7 +112,7 @@ def for_tasks(
         if answers_a_task and not tagged:
             warnings.warn(f"{name} has no task tags, so all its tasks are printed", stacklevel=1)
         if answers_a_task or not tagged.isdisjoint(tasks) or (has_no_task and parts_are_named):
-            keep(notebook, lambda cell_tags: belongs(cell_tags, tasks, own))
+            keep(notebook, lambda cell_tags: belongs(cell_tags, tasks, own), own)
             chosen[name] = notebook
         elif parts_are_named:
             warnings.warn(f"{name} is left out, as it holds none of the chosen tasks", stacklevel=1)
@@ -137,9 +140,9 @@ def without_own_images(notebook: NotebookNode) -> None:
         keep(notebook, lambda cell_tags: task_tags(cell_tags) != {OWN_IMAGES})
 
 
-def keep(notebook: NotebookNode, is_wanted: Callable[[Set[str]], bool]) -> None:
+def keep(notebook: NotebookNode, is_wanted: Callable[[Set[str]], bool], own: Collection[str] = ()) -> None:
     """Tag the other cells as unprinted and, unless needed, unrun. They stay, so that errors give the right number."""
-    running = {cell.number for cell in cells_to_run(code_cells(notebook), is_wanted)}
+    running = {cell.number for cell in cells_to_run(code_cells(notebook), is_wanted, own)}
     for number, cell in enumerate(notebook.cells, start=1):
         if not is_wanted(tags(cell)):
             cell.metadata.tags = sorted(tags(cell) | ({CellTag.REMOVE_CELL} if number in running else SKIPPED))

@@ -121,11 +121,29 @@ def test_a_task_of_ones_own_may_have_its_own_notebook(own_rows):
     [(BLANK_ANSWER, ""), ("Your answer here", ""), (" \n", ""), (AWKWARD, AWKWARD), (f"{BLANK_ANSWER}\n\nSo.", "So.")],
 )
 def test_an_answer_is_found_with_its_question(written, answer):
-    cells = [text("**Question.** First?"), text("## Step\n\n**Question.** Why?"), text("A note."), code("1")]
+    cells = [text("## Step\n\n**Question.** Why?"), code("1")]
     (found,) = written_answers(notebook(*cells, text(written, "A1", "answer")))
-    assert (found.number, found.question, found.text, found.tags) == (5, "Why?", answer, {"A1", "answer"})
+    assert (found.number, found.question, found.text, found.tags) == (1, "Why?", answer, {"A1", "answer"})
 
 
 def test_a_function_needs_a_name_that_it_declares_global():
     (cell,) = code_cells(notebook("def f(x):\n    global calls\n    calls += 1\n    y = x"))
     assert cell.needs == {"calls"}
+
+
+def test_an_answer_in_a_cell_that_the_student_added_is_found():
+    mine = notebook(
+        *(text("**Question.** One?", "A1"), text(BLANK_ANSWER, "A1", "answer"), text("Below."), text("## Next step")),
+        *(text("**Question.** Two?", "A2"), text("Instead."), text("More."), text("Given.", "A2"), text("Given too.")),
+        *(text("**Question.** Three?"), text("", "answer"), text("The teacher's own question.", "D1")),
+        text("Mine.", "answer"),
+    )
+    found = [(answer.question, answer.text) for answer in written_answers(mine)]
+    assert found == [("One?", "Below."), ("Two?", "Instead.\n\nMore."), ("Three?", ""), ("", "Mine.")]
+
+
+def test_a_teachers_task_that_reuses_a_name_is_not_run_for_another_task(own_rows):
+    mine = notebook("image = 1", code("image = 2", "D1"), code("scale = 3", "D1"), code("image * scale", "A2"))
+    graded = selection.graded_cells(code_cells(mine), ["A2"], ["D1"])
+    selection.for_tasks({"01_a.ipynb": mine}, ["A2"])
+    assert [cell.number for cell in graded] == [cell.number for cell in running_cells(mine)] == [1, 3, 4]
