@@ -1,226 +1,206 @@
-"""Execute notebooks side by side, and leave no kernel behind."""
+"""Execute notebooks side by side, each in a stock Jupyter kernel, and pass on what their cells warn of."""
 
 import asyncio
-import atexit
-import contextlib
 import os
 import re
-import signal
-import subprocess
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from pathlib import Path
-from queue import Empty
+from itertools import groupby
+from subprocess import DEVNULL
 from typing import Any
 
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+import zmq
+from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError
+from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat import NotebookNode
 
-import histreport
 from histreport import NOTEBOOKS, ReportError
 from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.export import streams
 from histreport.imaging.rendering import FOR_REPORT
-from histreport.report import stderr
 
 MAX_KERNELS = 4  # bounds the memory
-PATIENCE = 20  # seconds before a cell is said to be still running; it is said again each time that the wait doubles
+KERNEL_OPTIONS = ["--HistoryManager.enabled=False", "--Completer.use_jedi=False"]  # nobody types into these kernels
+START_ATTEMPTS = 2  # Jupyter chooses a kernel's ports before it opens them, so another program may take one first
 POLL_SECONDS = 0.1
+SLOW_CELL_SECONDS = 20  # a cell is named after this long, and again each time that the wait doubles
 MAX_ERROR_LENGTH = 1000  # characters; an exception may hold a whole image
-# A kernel that nobody watches needs no debugger, completer or history, and starts sooner without them.
-# Imports and Matplotlib make many small objects, so collecting garbage less often saves time too.
-LAUNCH = """
-import gc, sys
-if sys.path[0] == "":  # IPython puts the notebook's folder back once it has started, as in Jupyter
-    del sys.path[0]
-gc.set_threshold(100_000)
-sys.modules.update(debugpy=None)
-sys.path.insert(0, sys.argv.pop(1))  # this very package, even if another is installed
-import histreport
-del sys.path[0]
-from histreport.report.kernel import Kernel
-Kernel.launch_instance()
-"""
-KERNEL_OPTIONS = ["--HistoryManager.enabled=False", "--Completer.use_jedi=False"]
+
+MAX_OUTPUT = 100_000_000  # characters from one cell, images included
+# A cell that has printed this many characters, and still prints after this long, is taken to be in an endless loop.
+ENDLESS_CHARACTERS, ENDLESS_SECONDS = 2_000_000, 30
+
+# As Python prints a warning: where, what, and usually the line of code.
+PYTHON_WARNING = re.compile(r"^.*:\d+: (?P<what>\w*Warning: .*)(?:\n  (?P<code>\S.*))?$", re.MULTILINE)
+CELL_FILE = re.compile(r'[^\s"]*ipykernel_\d+[/\\]\d+\.py')  # the temporary name under which a cell is compiled
+DRAFT_FOLDER = re.compile(r"\.draft-\w+[/\\]")  # a build writes its results here, and then moves them
 
 
-class NoKernel(RuntimeError):
-    """The kernel ended, or stayed silent, before any cell was sent to it."""
-
-
-class ThisPython(KernelSpecManager):
-    """Ignore the kernel that a notebook names: it may come from another machine."""
-
-    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        beside_the_package = str(Path(histreport.__file__).resolve().parents[1])
-        command = [sys.executable, "-c", LAUNCH, beside_the_package]
-        return KernelSpec(argv=[*command, "-f", "{connection_file}", *KERNEL_OPTIONS])
-
-
-class Manager(AsyncKernelManager):
-    async def _async_wait(self, pollinterval: float = 0.1) -> None:
-        """A killed kernel is gone in a moment, so look for that often."""
-        await super()._async_wait(pollinterval=0.005)
-
-
-class Executor(NotebookClient):
-    """One notebook's execution, in place, which another thread can stop."""
-
-    def __init__(self, name: str, notebook: NotebookNode, for_report: bool) -> None:
-        super().__init__(notebook, record_timing=False)
-        self.name = name
-        self.for_report = for_report
-        self.cell_number = 0
-        self.cell_started: float | None = None  # None while no cell is running
-        self.patience = PATIENCE
-        self.stopped = threading.Event()
-        self.resources = {"metadata": {"path": str(NOTEBOOKS)}}
-        self.widget_registry = {}  # nbclient's stand-in for an Output widget can miss a reply and wait forever
-        self.iopub_timeout = 600  # after this many seconds, nbclient would drop what a finished cell has yet to deliver
-        self.shell_timeout_interval = 1  # seconds before it sees that a kernel was stopped as it started
-        self.shutdown_kernel = "immediate"
-        self.log.disabled = True  # failures are reported once, by start()
-
-    def create_kernel_manager(self) -> AsyncKernelManager:
-        self.km = manager = Manager(kernel_spec_manager=ThisPython(), log=self.log)
-        return manager
-
-    async def async_start_new_kernel_client(self) -> Any:
-        """Be ready as soon as the kernel greets us. jupyter_client would then wait for a silence of 0.2 s as well."""
-        manager: Any = self.km
-        self.kc = client = manager.client()
-        client.start_channels(stdin=False, hb=False)
-        deadline = time.monotonic() + self.startup_timeout
-        while not self.stopped.is_set() and await manager.is_alive() and time.monotonic() < deadline:
-            with contextlib.suppress(Empty):
-                await client.iopub_channel.get_msg(timeout=POLL_SECONDS)
-                return client
-        await self._async_cleanup_kernel()
-        raise NoKernel("the kernel did not start")
-
-    async def async_execute_cell(self, cell: NotebookNode, *arguments: Any, **options: Any) -> NotebookNode:
-        if self.stopped.is_set():
-            raise RuntimeError("stopped")
-        if CellTag.INJECTED not in tags(cell):  # count as the user's file does
-            self.cell_number += 1
-        if self.for_report and CellTag.LAB_ONLY in tags(cell):
-            return cell
-        self.patience, self.cell_started = PATIENCE, time.monotonic()
-        try:
-            return await super().async_execute_cell(cell, *arguments, **options)
-        finally:
-            self.cell_started = None
-
-    @property
-    def place(self) -> str:
-        return f"{self.name}, cell {self.cell_number}"
-
-    def mention_if_slow(self) -> None:
-        started = self.cell_started
-        if started is not None and time.monotonic() - started > self.patience:
-            print(f"  {self.place} is still running after {self.patience} s; Ctrl-C stops it", flush=True)
-            self.patience *= 2
-
-    async def execute_with_second_try(self) -> None:
-        """Jupyter chooses a kernel's ports before the kernel opens them, so another program may take one first."""
-        environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)  # its idle threads would spin on our cores
-        if self.for_report:
-            environment[FOR_REPORT] = "1"
-        options: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": environment}
-        try:
-            await self.async_execute(**options)
-        except NoKernel:
-            if self.stopped.is_set():
-                raise
-            await self.async_execute(**options)
-
-    def start(self) -> None:
-        try:
-            # Not execute(), which leaves its event loop open and so, now and then, a traceback at exit.
-            # Windows has another kind of loop by default, of which pyzmq warns.
-            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                runner.run(self.execute_with_second_try())
-        except CellExecutionError as error:
-            cause = error.evalue[:MAX_ERROR_LENGTH] + ("..." if len(error.evalue) > MAX_ERROR_LENGTH else "")
-            raise ReportError(f"{self.place}: {error.ename}: {cause}") from None
-        except NoKernel as error:
-            advice = "close other programs and try again, or delete .venv and run make"
-            raise ReportError(f"{self.name}: {error}; {advice}") from None
-        except RuntimeError as error:
-            advice = "out of memory? Try a smaller image"
-            raise ReportError(f"{self.place}: {error}; {advice}") from None
-        finally:  # nbclient leaves this hook, and so a traceback at exit, when a kernel is stopped as it starts
-            atexit.unregister(self._cleanup_kernel)
-
-    def stop(self) -> None:
-        self.stopped.set()
-        with contextlib.suppress(AttributeError, OSError):  # its kernel has not started, or is gone
-            process = self.km.provisioner.process  # type: ignore[union-attr]
-            if os.name == "posix" and process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)  # with whatever a cell has started
-            process.kill()
-
-
-def run_all(
-    notebooks: dict[str, NotebookNode], for_report: bool = False, meanwhile: Callable[[], object] | None = None
-) -> None:
+def run_all(notebooks: dict[str, NotebookNode], for_report: bool = False) -> None:
     """Execute the notebooks in place, printing progress. The first failure, or Ctrl-C, stops the rest."""
-    runs = [Executor(name, notebook, for_report) for name, notebook in notebooks.items()]
-    cores = os.cpu_count() or 1
-    workers = min(len(runs), 2 * cores, MAX_KERNELS)  # the extra ones fill the waits, and even out the finish
-    print("Running 1 notebook" if len(runs) == 1 else f"Running {len(runs)} notebooks", flush=True)
+    stop = threading.Event()
+    executors = [Executor(name, notebook, for_report, stop) for name, notebook in notebooks.items()]
+    executors.sort(key=lambda executor: len(executor.nb.cells), reverse=True)  # so that no long one runs last, alone
+    workers = min(2 * (os.cpu_count() or 1), MAX_KERNELS)  # the extra ones fill the waits
+    total = len(notebooks)
+    print("Running 1 notebook" if total == 1 else f"Running {total} notebooks", flush=True)
     with ThreadPoolExecutor(workers) as pool:
         try:
-            longest_first = sorted(runs, key=lambda run: len(run.nb.cells), reverse=True)  # so that none ends alone
-            left = {pool.submit(run.start): run.name for run in longest_first}
-            if meanwhile:
-                meanwhile()
-            while left:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
-                for future in wait(left, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
+            running = {pool.submit(executor.run): executor.name for executor in executors}
+            while running:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
+                for future in wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                     future.result()
-                    name = left.pop(future)
-                    print(f"  [{len(runs) - len(left)}/{len(runs)}] {name}", flush=True)
-                for run in runs:
-                    run.mention_if_slow()
+                    name = running.pop(future)
+                    print(f"  [{total - len(running)}/{total}] {name}", flush=True)
         except KeyboardInterrupt:
-            if running := [run.place for run in runs if run.cell_started is not None]:
-                print(f"histreport: stopped in {'; '.join(running)}", file=sys.stderr)
+            if places := [executor.place for executor in executors if executor.is_in_cell]:
+                print(f"histreport: stopped in {'; '.join(places)}", file=sys.stderr)
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            for run in runs:
-                run.stop()
+            stop.set()
+
+
+class Executor(NotebookClient):
+    """Executes one notebook in place. Another thread can end that early by setting `stop`."""
+
+    def __init__(self, name: str, notebook: NotebookNode, for_report: bool, stop: threading.Event) -> None:
+        super().__init__(notebook, record_timing=False)
+        self.name, self.for_report, self.stop = name, for_report, stop
+        self.place = name  # for messages; it gains the number of the running cell
+        self.is_in_cell = False
+        self.prints_too_much = False
+        self.widget_registry = {}  # nbclient's version of an Output widget can miss a reply and wait forever
+        self.iopub_timeout = 600  # after this many seconds, nbclient would drop what a finished cell has yet to deliver
+        self.log.disabled = True  # failures are reported once, as a ReportError
+
+    def run(self) -> None:
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # pyzmq warns of Windows' default loop
+            runner.run(self.run_in_new_kernel())
+
+    async def run_in_new_kernel(self) -> None:
+        environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)  # its idle threads would spin on our cores
+        if self.for_report:
+            environment[FOR_REPORT] = "1"
+        this_python = KernelSpecManager(kernel_dirs=[])  # the kernel that a notebook names may be another machine's
+        for _ in range(START_ATTEMPTS):
+            manager = AsyncKernelManager(kernel_spec_manager=this_python, log=self.log)
+            await manager.start_kernel(
+                extra_arguments=KERNEL_OPTIONS, cwd=str(NOTEBOOKS), env=environment, stdout=DEVNULL, stderr=DEVNULL
+            )
+            self.kc = client = manager.client()
+            try:
+                if await self.connect(client):
+                    return await self.run_cells()
+            finally:
+                client.stop_channels()
+                await manager.shutdown_kernel(now=True)  # with whatever a cell has started
+        advice = "close other programs and try again, or delete .venv and run make"
+        raise ReportError(f"{self.name}: the kernel did not start; {advice}")
+
+    async def connect(self, client: Any) -> bool:
+        """Wait for the kernel, and record its language in the notebook. Return whether it answered."""
+        client.context.setsockopt(zmq.RCVHWM, 0)  # queue any number of messages, or a busy build would lose output
+        client.allow_stdin = False
+        client.start_channels(stdin=False, hb=False)
+        try:
+            await client.wait_for_ready(timeout=self.startup_timeout)
+            reply = await client.kernel_info(reply=True, timeout=self.startup_timeout)
+        except (RuntimeError, TimeoutError):
+            return False
+        self.nb.metadata.language_info = reply["content"]["language_info"]
+        return True
+
+    async def run_cells(self) -> None:
+        number = 0
+        for index, cell in enumerate(self.nb.cells):
+            if CellTag.INJECTED not in tags(cell):  # count as the user's file does
+                number += 1
+            if cell.cell_type != "code" or (self.for_report and CellTag.LAB_ONLY in tags(cell)):
+                continue
+            self.place = f"{self.name}, cell {number}"
+            try:
+                await self.run_cell(cell, index)
+            except CellExecutionError as error:
+                cause = error.evalue[:MAX_ERROR_LENGTH] + ("..." if len(error.evalue) > MAX_ERROR_LENGTH else "")
+                raise ReportError(f"{self.place}: {error.ename}: {cause}") from None
+            except DeadKernelError as error:
+                raise ReportError(f"{self.place}: {error}; out of memory? Try a smaller image") from None
+            cell.outputs = _join_streams(cell.outputs)
+        self.set_widgets_metadata()
+
+    async def run_cell(self, cell: NotebookNode, index: int) -> None:
+        """Execute one cell. Name it if it is slow, and give up if it prints too much or the build is stopped."""
+        self.is_in_cell, self.cell_started = True, time.monotonic()
+        next_notice = SLOW_CELL_SECONDS
+        execution = asyncio.create_task(self.async_execute_cell(cell, index))
+        while not (execution.done() or self.prints_too_much or self.stop.is_set()):
+            await asyncio.wait([execution], timeout=POLL_SECONDS)
+            if time.monotonic() - self.cell_started > next_notice:
+                print(f"  {self.place} is still running after {next_notice} s; Ctrl-C stops it", flush=True)
+                next_notice *= 2
+        execution.cancel()  # if it has not ended
+        await asyncio.gather(execution, return_exceptions=True)
+        self.is_in_cell = False
+        if self.prints_too_much:
+            raise ReportError(f"{self.place}: it prints far more than a report can hold; print less, such as a slice")
+        execution.result()
+
+    def output(self, outs: list[NotebookNode], msg: dict[str, Any], *arguments: Any) -> Any:
+        """Add a message's output to the running cell, as nbclient does, and measure all that the cell now holds."""
+        if self.prints_too_much or (output := super().output(outs, msg, *arguments)) is None:
+            return None
+        if len(outs) == 1:  # the cell's first output, or the first since it cleared its outputs
+            self.output_size = self.text_size = 0
+        size = len(str(output))
+        self.output_size += size
+        if not any(kind.startswith("image/") for kind in output.get("data", {})):
+            self.text_size += size
+        is_endless = self.text_size > ENDLESS_CHARACTERS and time.monotonic() - self.cell_started > ENDLESS_SECONDS
+        self.prints_too_much = is_endless or self.output_size > MAX_OUTPUT
+        return output
+
+
+def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Join the pieces in which printed text arrived, and apply its carriage returns and backspaces.
+
+    nbclient's `coalesce_streams` would move text past figures, and its time is quadratic in a line's length.
+    """
+    joined: list[NotebookNode] = []
+    for stream, group in groupby(outputs, lambda output: output.get("name")):
+        if stream:
+            text = streams.as_terminal("".join(output.text for output in group))
+            joined.append(NotebookNode(output_type="stream", name=stream, text=text))
+        else:
+            joined += group
+    return joined
 
 
 def pass_on_warnings(name: str, notebook: NotebookNode) -> None:
-    """Repeat what each cell wrote to stderr, which the report leaves out, and say whose output the kernel cut.
-
-    A figure with boxes for letters fails.
-    """
-    cells = own_cells(notebook)
-    for number, cell in enumerate(cells, start=1):
+    """Repeat what each cell wrote to stderr, which the report leaves out. A figure with boxes for letters fails."""
+    for number, cell in enumerate(own_cells(notebook), start=1):
         place = f"{name}, cell {number}"
-        outputs = cell.get("outputs", [])
-        text = "".join(output.text for output in outputs if output.get("name") == "stderr")
+        text = "".join(output.text for output in cell.get("outputs", []) if output.get("name") == "stderr")
         if glyph := re.search(r"Glyph (\d+) .* missing from", text):
             raise ReportError(
                 f"{place}: a figure's font has no {chr(int(glyph[1]))!r}; draw it with helpers.figure and "
                 "show_figure, which cover Chinese, Japanese and Korean, or set a matplotlib font that has it"
             )
-        for message in stderr.messages(streams.cut(text)):
+        for message in _messages(streams.cut(text)):
             warnings.warn(f"{place}: {message}", stacklevel=1)
-        if any(streams.is_cut(_plain_text(output)) for output in outputs):
-            warnings.warn(streams.cut_warning(place), stacklevel=1)
 
 
-def _plain_text(output: NotebookNode) -> str:
-    """Return what an output prints as plain text. A table or a figure has such text too, which is not printed."""
-    data = output.get("data", {})
-    return data["text/plain"] if list(data) == ["text/plain"] else output.get("text", "")
+def _messages(stderr: str) -> list[str]:
+    """Return each of Python's warnings once, and then any other text, all without temporary paths."""
+    stderr = DRAFT_FOLDER.sub("", CELL_FILE.sub("a cell", stderr))
+    code_of: dict[str, str] = {}
+    for warning in PYTHON_WARNING.finditer(stderr):  # Python 3.12 warns of syntax each time that IPython reads the cell
+        code_of[warning["what"]] = code_of.get(warning["what"]) or warning["code"] or ""
+    messages = [f"{what} (in `{code}`)" if code else what for what, code in code_of.items()]
+    other_text = PYTHON_WARNING.sub("", stderr).strip()
+    return [*messages, other_text] if other_text else messages

@@ -1,45 +1,126 @@
-"""Pack a hand-in: the PDF, a main.py that has been tried, the results, and the notebooks with all that they need."""
+"""Pack a hand-in: the PDF, a main.py that has been verified, the results, and the notebooks with all that they need."""
 
-import copy
+import os
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import nbformat
+import numpy as np
 
 from histreport import IMAGE_PARAMETERS, ReportError
-from histreport.coursework.notebooks import fill
-from histreport.coursework.selection import drop_skipped
+from histreport.coursework.tasks import OWN_IMAGES
+from histreport.imaging.reading import read_with_notes
+from histreport.imaging.writing import write_image
 from histreport.report.inputs import Inputs
 from histreport.report.options import ReportOptions
 from histreport.report.own_files import PROJECT, OwnFiles, find_own_files
-from histreport.report.rehearsal import Rehearsal
+from histreport.report.printing import write_notebooks, write_report
+from histreport.report.script import Script, extract_script, main_py
 
 OWN_FOLDER = "images/own"
 NOT_IN_FILE_NAMES = re.compile(r'[\\/:*?"<>|\x00-\x1f]')
 MAX_ID_LENGTH = 60  # characters; file systems allow 255 bytes
+COLOR_ARGUMENTS = ("source", "reference", OWN_IMAGES)  # main.py reads its other images as gray
+RUN_WITHOUT_THIS_PROJECT = """
+import runpy, sys
+sys.modules.update(helpers=None, histreport=None)
+runpy.run_path("main.py", run_name="__main__")
+"""
 
 
-def hand_in(inputs: Inputs, options: ReportOptions, draft: Path, run_notebooks: Callable[[], None]) -> None:
+def hand_in(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
+    """Write the PDF and the zip into `draft`, where the executed notebooks have left their results."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        places = copy_images(inputs, folder)
+        copies = copy_images(inputs, folder)
         own = find_own_files(inputs.notebooks.values())
         copy_own_files(own, folder)
-        with Rehearsal(inputs, folder, places, own) as rehearsal:  # main.py runs while the notebooks do
-            run_notebooks()
-            _write_report(inputs, options, draft / "report.pdf")
-            for shortfall in rehearsal.shortfalls(draft / "results"):
-                warnings.warn(shortfall, stacklevel=1)
-        _write_notebooks(inputs, places, folder / "notebooks")
+        script = extract_script(inputs, own, _result_names(draft))
+        defaults = {argument: [copies[path] for path in paths] for argument, paths in script.images.items()}
+        with ThreadPoolExecutor() as pool:  # main.py runs while the PDF is made
+            first_run = pool.submit(run_script, script, defaults, folder)
+            write_report(inputs, options, draft)
+        for problem in verify_script(script, first_run.result(), folder, draft):
+            warnings.warn(problem, stacklevel=1)
+
+        settings = {name: pointing_at_copies(values, copies) for name, values in inputs.settings.items()}
+        write_notebooks(inputs, settings, folder)
         shutil.copy(draft / "report.pdf", folder)
+        shutil.rmtree(folder / "results", ignore_errors=True)
         if (draft / "results").is_dir():
             shutil.copytree(draft / "results", folder / "results", ignore=shutil.ignore_patterns(".*"))
         shutil.make_archive(str(draft / zip_stem(options.title_block.student_id)), "zip", folder)
+
+
+def run_script(script: Script, defaults: dict[str, list[str]], folder: Path) -> str:
+    """Write main.py into `folder` and run it there. Return the error that ended it, or ""."""
+    if not script.tasks:
+        return ""
+    (folder / "main.py").write_text(main_py(script, defaults), encoding="utf-8")
+    command = [sys.executable, "-B", "-X", "utf8", "-c", RUN_WITHOUT_THIS_PROJECT]
+    environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+    done = subprocess.run(command, cwd=folder, env=environment, input=b"", capture_output=True)
+    last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return (last_line or f"exit status {done.returncode}") if done.returncode else ""
+
+
+def verify_script(script: Script, error: str, folder: Path, draft: Path) -> list[str]:
+    """Return a sentence for each way in which the run of main.py in `folder` did less than the notebooks did."""
+    if error or _different_results(folder, draft):  # main.py reads with OpenCV alone, so let it try plain PNG files
+        error = run_script(script, _write_plain_copies(script, folder), folder)
+    problems = list(dict.fromkeys(script.omissions))
+    missing = ", ".join(sorted(_result_names(draft) - _result_names(folder)))
+    if not script.tasks:
+        problems.append(f"the zip has no main.py; only its notebooks make {missing or 'its results'}")
+    elif error:
+        problems.append(
+            f"main.py fails outside the notebook: {error}; let your functions depend on their arguments alone"
+        )
+    elif different := _different_results(folder, draft):
+        problems.append(
+            f"main.py does not repeat {', '.join(different)}; let the notebook save what your "
+            "function returns, and let the function depend on its arguments alone"
+        )
+    elif missing:
+        problems.append(f"main.py does not repeat {missing}; only the zip's notebooks make those")
+    return problems
+
+
+def _result_names(folder: Path) -> set[str]:
+    return {path.name for path in folder.glob("results/*.png") if not path.stem.endswith("_histogram")}
+
+
+def _different_results(folder: Path, draft: Path) -> list[str]:
+    names = sorted(_result_names(folder))
+    return [name for name in names if not _same_pixels(folder / "results" / name, draft / "results" / name)]
+
+
+def _same_pixels(first: Path, second: Path) -> bool:
+    if not second.is_file():
+        return False
+    if first.read_bytes() == second.read_bytes():  # the usual case, and much quicker than decoding
+        return True
+    return np.array_equal(read_with_notes(first)[0], read_with_notes(second)[0])
+
+
+def _write_plain_copies(script: Script, folder: Path) -> dict[str, list[str]]:
+    """Save the pixels that the notebooks read as PNG files, and return their paths by main.py's argument."""
+    copies: dict[str, list[str]] = {argument: [] for argument in script.images}
+    uses = [(argument, path) for argument, paths in script.images.items() for path in paths]
+    for number, (argument, path) in enumerate(uses, start=1):
+        image, _ = read_with_notes(path, full_range=True)
+        if argument not in COLOR_ARGUMENTS and image.itemsize == 1:  # a JPEG's gray is not quite that of its colors
+            image, _ = read_with_notes(path, gray=True)
+        copy = f"images/plain/{number}/{path.stem}.png"
+        write_image(folder / copy, image)
+        copies[argument].append(copy)
+    return copies
 
 
 def zip_stem(student_id: str) -> str:
@@ -47,53 +128,32 @@ def zip_stem(student_id: str) -> str:
     return stem or "handin"
 
 
-def _write_report(inputs: Inputs, options: ReportOptions, path: Path) -> None:
-    from histreport.export.pdf import page_count  # imported while the notebooks ran
-    from histreport.report.printing import HAND_IN_PAGES, compose, write_pdf
-
-    write_pdf(compose(inputs, options), path, inputs)
-    pages = page_count(path.read_bytes())
-    if pages > HAND_IN_PAGES:
-        advice = "for fewer, tag some cells `aside`, or choose fewer images or tasks, such as one --assignment"
-        warnings.warn(f"the PDF has {pages} pages; {advice}", stacklevel=1)
-
-
 def copy_images(inputs: Inputs, folder: Path) -> dict[Path, str]:
-    """Copy the images as they are, and return where each is within the hand-in."""
-    places: dict[Path, str] = {}
+    """Copy the images as they are, and return the path of each one's copy within `folder`."""
+    copies: dict[Path, str] = {}
     for number, path in enumerate(inputs.images, start=1):
-        place = f"{OWN_FOLDER if path in inputs.own_images else 'images'}/{path.name}"
-        if place.lower() in map(str.lower, places.values()):  # two folders' files of one name
-            place = f"images/{number}/{path.name}"
-        places[path] = place
-        (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, folder / place)
-    return places
+        copy = f"{OWN_FOLDER if path in inputs.own_images else 'images'}/{path.name}"
+        if copy.lower() in map(str.lower, copies.values()):  # two folders' files of one name
+            copy = f"images/{number}/{path.name}"
+        copies[path] = copy
+        (folder / copy).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, folder / copy)
+    return copies
 
 
-def pointing_at_copies(settings: dict[str, Any], places: dict[Path, str]) -> dict[str, Any]:
+def pointing_at_copies(settings: dict[str, Any], copies: dict[Path, str]) -> dict[str, Any]:
     """Return a notebook's parameters with each path leading to its copy, and not into this machine."""
-    copies = {slot: f"../{places[Path(settings[slot])]}" for slot in settings.keys() & IMAGE_PARAMETERS}
+    paths = {name: f"../{copies[Path(settings[name])]}" for name in settings.keys() & IMAGE_PARAMETERS}
     if "PICTURES" in settings:
-        copies["PICTURES"] = f"../{OWN_FOLDER}"
-    return settings | copies
+        paths["PICTURES"] = f"../{OWN_FOLDER}"
+    return settings | paths
 
 
 def copy_own_files(own: OwnFiles, folder: Path) -> None:
     for path in own.files:
-        place = folder / path.relative_to(PROJECT)
-        if place == folder / "main.py":
+        copy = folder / path.relative_to(PROJECT)
+        if copy == folder / "main.py":
             raise ReportError("the hand-in has a main.py of its own; rename yours, and the import of it")
-        if not place.exists():  # an image that a parameter names is there already
-            place.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, place)
-
-
-def _write_notebooks(inputs: Inputs, places: dict[Path, str], folder: Path) -> None:
-    """Write the cells that ran."""
-    folder.mkdir(exist_ok=True)
-    for name, executed in inputs.notebooks.items():
-        values = pointing_at_copies(inputs.settings[name], places) | {"RESULTS": "../results"}
-        notebook = copy.copy(executed)
-        drop_skipped(notebook)
-        nbformat.write(fill(notebook, values), folder / name)
+        if not copy.exists():  # an image that a parameter names is there already
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)

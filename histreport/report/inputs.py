@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 from histreport import IMAGE_PARAMETERS, NOTEBOOKS, TITLE, ReportError
 from histreport.coursework import selection
 from histreport.coursework.notebooks import CellTag, code_cells, parameters, part_of, read_notebooks, tags
-from histreport.coursework.tasks import OWN_IMAGES, PARTS, TASKS
+from histreport.coursework.tasks import OWN_IMAGES, PARTS
 from histreport.imaging.reading import list_pictures, read_with_notes
 from histreport.report.options import ReportOptions, TitleBlock
 
@@ -29,11 +29,12 @@ class Inputs:
     @property
     def images(self) -> list[Path]:
         """Return every image in use, once."""
-        named = [Path(values[slot]) for values in self.settings.values() for slot in values if slot in IMAGE_PARAMETERS]
+        named = [Path(values[name]) for values in self.settings.values() for name in values if name in IMAGE_PARAMETERS]
         return list(dict.fromkeys([*named, *self.own_images]))
 
 
 def gather(options: ReportOptions) -> Inputs:
+    """Return the notebooks and settings that the options choose. A bad image is refused here, before anything runs."""
     notebooks = read_notebooks(options.parts)
     typed: dict[str, Any] = options.parameters
     folder = typed.get("PICTURES") or _folder_in_notebooks(notebooks)
@@ -53,9 +54,9 @@ def gather(options: ReportOptions) -> Inputs:
         in_folder = list_pictures(folder)
         own_images = in_folder if "PICTURES" in used else []
         inputs = Inputs(notebooks, settings, tasks, own_images, _title_block(options, notebooks))
-        typed_images = {Path(typed[slot]) for slot in typed if slot in IMAGE_PARAMETERS}
+        typed_images = {Path(typed[name]) for name in typed if name in IMAGE_PARAMETERS}
         for path in sorted(typed_images.union(inputs.images)):
-            read_with_notes(path)  # to refuse it early; the notebook that reads it will give the notes
+            read_with_notes(path)  # the notebook that reads it will give the notes
     except (FileNotFoundError, ValueError) as error:
         raise ReportError(str(error)) from None
 
@@ -83,9 +84,9 @@ def _tasks(options: ReportOptions, notebooks: dict[str, NotebookNode], folder: s
     tasks = options.tasks
     set_by_teacher = _homework(notebooks).get("tasks")
     if tasks is None and (options.hand_in or set_by_teacher):
-        parts = [part_of(name) for name in notebooks]
+        available = [task for task in selection.tasks_in(notebooks) if not set_by_teacher or task in set_by_teacher]
         is_images_alone = folder and options.parts is None
-        tasks = () if is_images_alone else tuple(task for task in set_by_teacher or TASKS if PARTS[task] in parts)
+        tasks = () if is_images_alone else tuple(available)
     if tasks is not None and folder and (options.parts is None or PARTS[OWN_IMAGES] in map(part_of, notebooks)):
         tasks += (OWN_IMAGES,)
     return tasks
@@ -110,7 +111,7 @@ def _title_block(options: ReportOptions, notebooks: dict[str, NotebookNode]) -> 
 
 def _settings(notebook: NotebookNode, values: dict[str, Any], tasks: tuple[str, ...] | None) -> dict[str, Any]:
     """Return the values that a notebook declares, and the whole path of each image that its tasks read."""
-    unread = _unread_slots(notebook, tasks)
+    unread = _unread_images(notebook, tasks)
     settings = {}
     for parameter, default in parameters(notebook).items():
         if parameter in unread:
@@ -122,7 +123,7 @@ def _settings(notebook: NotebookNode, values: dict[str, Any], tasks: tuple[str, 
     return settings
 
 
-def _unread_slots(notebook: NotebookNode, tasks: tuple[str, ...] | None) -> set[str]:
+def _unread_images(notebook: NotebookNode, tasks: tuple[str, ...] | None) -> set[str]:
     """Return the image parameters that no cell that will run mentions."""
     if tasks is None:
         return set()

@@ -1,4 +1,4 @@
-"""Find the project's files that the notebooks import or name, so that a hand-in can take them along."""
+"""Find the project's files that the notebooks import or name, so that a hand-in can include them."""
 
 import ast
 import os

@@ -1,91 +1,130 @@
-"""Make the report's files from the executed notebooks."""
+"""Write the files of a report from the executed notebooks: the PDF, the web page and the notebooks themselves."""
 
 import ast
 import copy
 import platform
+import re
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import cv2
+import nbformat
 from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS
 from histreport.coursework.dependencies import Statement
-from histreport.coursework.notebooks import Cell, CellTag, code_cells, parameters
-from histreport.coursework.selection import checked_function
+from histreport.coursework.notebooks import Cell, CellTag, code_cells, fill, parameters
+from histreport.coursework.selection import checked_function, drop_skipped, is_printed
+from histreport.coursework.tasks import FUNCTIONS
+from histreport.export import streams
 from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
-from histreport.export.pdf import pdf
+from histreport.export.pdf import page_count, pdf
 from histreport.report.inputs import Inputs
 from histreport.report.options import ReportOptions
 
 HAND_IN_PAGES = 4
 MIN_SCALE_IN_HAND_IN = 0.96  # of a figure's size; a square image is then still 6.5 cm wide
 MIN_SCALE_IN_BRIEF = 0.5
+HEADING = re.compile(r"^#+ ", re.MULTILINE)
+DISPLAYED_FORMULA = re.compile(r"\$\$|\\begin\{")
+
+
+def write_report(inputs: Inputs, options: ReportOptions, folder: Path) -> None:
+    """Write report.pdf and report.html, or the one of them that the options ask for."""
+    document = compose(inputs, options)
+    with ThreadPoolExecutor() as pool:
+        has_html = options.only != "pdf" and not options.hand_in
+        page = pool.submit(web_page, document) if has_html else None
+        if options.only != "html":
+            (folder / "report.pdf").write_bytes(_fitted_pdf(document, inputs, options))
+        if page:
+            (folder / "report.html").write_bytes(page.result().encode(errors="replace"))
 
 
 def compose(inputs: Inputs, options: ReportOptions) -> Document:
     summaries = [notebook.metadata.get("summary", "") for notebook in inputs.notebooks.values()]
-    front = ReportMetadata(
+    packages = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "Matplotlib", "Pillow", "nbconvert", "Typst"))
+    python = f"Python {platform.python_version()} on {platform.system()}"
+    metadata = ReportMetadata(
         title=inputs.title_block.title or "",
         course=inputs.title_block.course or "",
         author=inputs.title_block.author,
         student_id=inputs.title_block.student_id,
         summary=" ".join(summaries).strip() if inputs.tasks is None else "",
-        environment=environment(),
+        environment=f"{python}, with OpenCV {cv2.__version__}, {packages}.",
         images=list(dict.fromkeys(path.name for path in inputs.images)),
         brief=options.brief or inputs.tasks is not None,
     )
-    notebooks = inputs.notebooks
-    if front.brief:
-        notebooks = {name: without_machinery(notebook) for name, notebook in notebooks.items()}
-    document = Document(notebooks, NOTEBOOKS, front, titled=True)
+    notebooks = {name: for_printing(notebook, metadata.brief) for name, notebook in inputs.notebooks.items()}
+    document = Document(notebooks, NOTEBOOKS, metadata, titled=True)
     for note in document.notes:
         warnings.warn(note, stacklevel=1)
     return document
 
 
-def without_machinery(notebook: NotebookNode) -> NotebookNode:
-    """Return a copy for a reader who has no `h`: no cell that only drives it, and each formula above its function."""
-    machinery = {"h", *parameters(notebook)}
+def for_printing(notebook: NotebookNode, brief: bool) -> NotebookNode:
+    """Return a copy that is tagged for print.
+
+    Of a call to `h.check`, only its formula is printed: above the function, and not if the text there has one already.
+    A brief report's reader has never heard of `h`, so it hides the code that only reads, saves and shows images.
+    """
     printed = copy.deepcopy(notebook)
-    for cell in code_cells(notebook):
-        added = set()
-        if all(_only_drives(statement, machinery) for statement in cell.statements) and cell.statements:
-            added.add(CellTag.REMOVE_INPUT)
-        if checked_function(cell) and _follows_its_function(cell, notebook):
-            added.add(CellTag.PRINT_FIRST)
-        printed.cells[cell.number - 1].metadata.tags = sorted(cell.tags | added)
+    helper_names = {"h", *parameters(notebook)}
+    cells = {cell.number: cell for cell in code_cells(notebook)}
+    for number, cell in cells.items():
+        tags = set(cell.tags)
+        if function := checked_function(cell):
+            tags.add(CellTag.REMOVE_INPUT)
+            if _section_has_formula(notebook.cells[:number], brief):
+                tags.add(CellTag.REMOVE_OUTPUT)
+            elif number - 1 in cells and function in cells[number - 1].defines:
+                tags.add(CellTag.PRINT_FIRST)
+        elif brief and _is_boilerplate(cell, helper_names):
+            tags.add(CellTag.REMOVE_INPUT)
+        printed.cells[number - 1].metadata.tags = sorted(tags)
     return printed
 
 
-def _only_drives(statement: Statement, machinery: set[str]) -> bool:
-    """A function, a loop or a line without the machinery is the student's own work, and is always printed."""
-    is_one_step = isinstance(statement.node, ast.Assign | ast.AnnAssign | ast.Expr) and not statement.runs_later
-    return is_one_step and not statement.needs.isdisjoint(machinery)
+def _section_has_formula(cells: list[NotebookNode], brief: bool) -> bool:
+    """Tell whether the printed text after the last heading in these cells displays a formula."""
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown" and is_printed(cell, brief))
+    return DISPLAYED_FORMULA.search(HEADING.split(text)[-1]) is not None
 
 
-def _follows_its_function(check: Cell, notebook: NotebookNode) -> bool:
-    just_above = [cell for cell in code_cells(notebook) if cell.number == check.number - 1]
-    return any(checked_function(check) in cell.defines for cell in just_above)
+def _is_boilerplate(cell: Cell, helper_names: set[str]) -> bool:
+    """Tell whether a cell only calls helpers, or uses them to apply one of the tasks' functions."""
+    uses_helpers = [not statement.needs.isdisjoint(helper_names) for statement in cell.statements]
+    applies_function = not cell.needs.isdisjoint(FUNCTIONS.values())
+    return all(map(_is_simple, cell.statements)) and any(uses_helpers) and (all(uses_helpers) or applies_function)
 
 
-def write_html(document: Document, path: Path) -> None:
-    path.write_bytes(web_page(document).encode(errors="replace"))
+def _is_simple(statement: Statement) -> bool:
+    return isinstance(statement.node, ast.Assign | ast.AnnAssign | ast.Expr) and not statement.runs_later
 
 
-def write_pdf(document: Document, path: Path, inputs: Inputs) -> None:
-    """Chosen tasks, or a brief report of one or two parts, are fitted to a hand-in's length if they can be."""
-    if inputs.tasks is not None:
-        data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_HAND_IN)
-    elif document.front.brief and len(inputs.notebooks) <= 2:
-        data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_BRIEF)
-    else:
-        data = pdf(document)
-    path.write_bytes(data)
+def _fitted_pdf(document: Document, inputs: Inputs, options: ReportOptions) -> bytes:
+    """Return the PDF. Chosen tasks, or a brief report of one or two parts, are fitted to a hand-in's length."""
+    if inputs.tasks is None:
+        is_short = options.brief and len(inputs.notebooks) <= 2
+        return pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_BRIEF) if is_short else pdf(document)
+    data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_HAND_IN)
+    if options.hand_in and page_count(data) > HAND_IN_PAGES:
+        advice = "for fewer, tag some cells `aside`, or choose fewer images or tasks, such as one --assignment"
+        warnings.warn(f"the PDF has {page_count(data)} pages; {advice}", stacklevel=1)
+    return data
 
 
-def environment() -> str:
-    packages = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "Matplotlib", "Pillow", "nbconvert", "Typst"))
-    return f"Python {platform.python_version()} on {platform.system()}, with OpenCV {cv2.__version__}, {packages}."
+def write_notebooks(inputs: Inputs, settings: dict[str, dict[str, Any]], folder: Path) -> None:
+    """Write the cells that ran into `folder`/notebooks, with these parameters. Long text is cut, as in the report."""
+    (folder / "notebooks").mkdir(exist_ok=True)
+    for name, notebook in inputs.notebooks.items():
+        drop_skipped(notebook)
+        for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+            holder, key = (output.data, "text/plain") if "data" in output else (output, "text")
+            if key in holder:
+                holder[key] = streams.cut(holder[key])
+        nbformat.write(fill(notebook, settings[name] | {"RESULTS": "../results"}), folder / "notebooks" / name)

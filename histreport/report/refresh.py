@@ -10,15 +10,12 @@ from histreport import NOTEBOOKS
 from histreport.coursework.notebooks import CellTag, fill, own_cells, read_notebooks, tags
 from histreport.imaging.slider import WIDGET
 from histreport.report.execute import run_all
-from histreport.report.lint import lend_check
 
 
 def refresh() -> int:
     # Results go to a scratch folder, so that build/results/ keeps matching the last report.
     with tempfile.TemporaryDirectory(prefix=".refresh-", dir=NOTEBOOKS) as scratch:
         notebooks = {name: fill(notebook, {"RESULTS": scratch}) for name, notebook in read_notebooks().items()}
-        for notebook in notebooks.values():
-            lend_check(notebook)
         run_all(notebooks)
         for name, notebook in notebooks.items():
             remove_what_varies(notebook)
@@ -37,11 +34,8 @@ def remove_what_varies(notebook: NotebookNode) -> None:
         cell.execution_count = count
         cell.metadata.pop("execution", None)
         shows_widget = any(WIDGET in output.get("data", {}) for output in cell.outputs)
-        if shows_widget and tags(cell) & {
-            CellTag.LAB_ONLY,
-            "nbval-ignore-output",
-        }:  # it has a random id, and needs a kernel
-            cell.outputs = []
+        if shows_widget and tags(cell) & {CellTag.LAB_ONLY, "nbval-ignore-output"}:
+            cell.outputs = []  # a widget has a random id, and needs a kernel
         for output in cell.outputs:
             if "execution_count" in output:
                 output.execution_count = count

@@ -56,7 +56,7 @@ def test_text_that_looks_like_a_flag_stays_text(typed):
     assert (arguments.title, arguments.student_id, arguments.brief) == (typed, typed, False)
 
 
-def test_make_carries_the_users_values_to_a_notebook_of_their_own(checkout, tmp_path):
+def test_make_passes_the_users_values_to_a_notebook_of_their_own(checkout, tmp_path):
     project, image = checkout(), "我的 'photo' \"$1\".JPG"
     (project.root / ".venv/bin").mkdir(parents=True)
     (project.root / ".venv/bin/python").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')

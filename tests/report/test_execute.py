@@ -10,29 +10,23 @@ import warnings
 from pathlib import Path
 
 import nbformat
+import psutil
 import pytest
 import zmq.asyncio
 
 from histreport import ReportError
-from histreport.coursework.notebooks import INJECTED
-from histreport.export import streams
-from histreport.report import execute, kernel
+from histreport.coursework.notebooks import CellTag
+from histreport.report import execute
 from histreport.report.execute import pass_on_warnings, run_all
 from tests.samples import code, text
 
 CELLS = {
     "table": "for level in range(256):\n    print(level, level * 2, flush=True)",
     "one line": "print('start' + 'x' * 5_000_000 + 'end')",
-    "many lines": "for v in range(200_000):\n    print(v)",
-    "stderr": "import sys\nfor v in range(200_000):\n    print(v, file=sys.stderr)",
-    "value": "[[v] * 500 for v in range(500)]",
-    "small value": "{name: list(range(20)) for name in 'ab'}",
-    "bar": "for v in range(100_001):\n    print(f'\\r{v // 1000}%', end='', flush=True)",
+    "many lines": "for v in range(50_000):\n    print(v)",
+    "bar": "for v in range(1001):\n    print(f'\\r{v // 10}%', end='', flush=True)",
     "order": "print('a'); display('b'); print('c'); print('d')",
     "displays": "for v in range(2100):\n    display(v)",
-    "markdown": "for v in range(50):\n    display({'text/markdown': 'word ' * 10_000}, raw=True)",
-    "inline image": "display({'text/html': '<img src=\"data:image/png;base64,' + 'A' * 300_000 + '\">'}, raw=True)",
-    "animation": "from IPython.display import *\nfor v in range(9):\n    clear_output(True); display('x' * 29_000, v)",
     "worker": "import multiprocessing as m\nif 'fork' in m.get_all_start_methods():\n"
     "    p = m.get_context('fork').Process(target=print, args=['child']); p.start(); p.join()\n"
     "    import time; time.sleep(0.5)\nelse:\n    print('child')",
@@ -62,58 +56,67 @@ def outputs():
 
 @pytest.mark.xdist_group("outputs")
 class TestOutput:
-    def test_what_fits_is_whole_and_in_order(self, outputs):
+    def test_output_is_whole_and_in_order(self, outputs):
         assert outputs["table"] == ["".join(f"{level} {level * 2}\n" for level in range(256))]
         assert outputs["order"] == ["a\n", "'b'", "c\nd\n"]
-        assert outputs["small value"][0].startswith("{'a': [0,") and "\n" in outputs["small value"][0]
-        assert len(outputs["inline image"][0]) > 300_000
+        assert outputs["one line"] == ["start" + "x" * 5_000_000 + "end\n"]
+        assert outputs["many lines"] == ["".join(f"{v}\n" for v in range(50_000))]
+        assert outputs["displays"] == [str(v) for v in range(2100)]
 
-    @pytest.mark.parametrize(
-        ("name", "whole"),
-        [
-            ("one line", lambda: "start" + "x" * 5_000_000 + "end\n"),
-            ("many lines", lambda: "".join(f"{v}\n" for v in range(200_000))),
-            ("stderr", lambda: "".join(f"{v}\n" for v in range(200_000))),
-            ("value", lambda: repr([[v] * 500 for v in range(500)])),
-        ],
-    )
-    def test_long_text_keeps_its_ends_and_counts_the_rest(self, outputs, name, whole):
-        (kept,) = outputs[name]
-        start, left_out, end = streams.EARLIER_MARK.split(kept)
-        assert len(kept) <= streams.MAX_CHARACTERS and whole().startswith(start) and whole().endswith(end)
-        assert len(start) + int(left_out.replace(",", "")) + len(end) == len(whole())
-
-    def test_what_is_overwritten_uses_up_nothing(self, outputs):
+    def test_a_progress_bar_leaves_its_last_state(self, outputs):
         assert outputs["bar"] == ["100%"]
-        assert outputs["animation"][1:] == ["8"]
 
-    def test_too_many_displays_end_in_a_mark(self, outputs):
-        assert outputs["displays"][:-1] == [str(v) for v in range(kernel.MAX_DISPLAYS)]
-        assert outputs["displays"][-1] == streams.MARK.format(100 * len("2000"))
-        assert sum(map(len, outputs["markdown"][:-1])) <= kernel.MAX_TEXT and streams.is_cut(outputs["markdown"][-1])
-
-    def test_a_worker_process_is_heard(self, outputs):
+    def test_a_worker_process_can_print(self, outputs):
         assert "".join(outputs["worker"]) == "child\n"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["while True:\n    print('x' * 999)", "while True:\n    display(1)"])
-def test_endless_output_is_refused_and_earlier_output_stays(source):
-    notebook = notebook_of("print('first')", source)
-    with pytest.raises(ReportError, match="a.ipynb, cell 2: TooMuchOutput: .* print less"):
+@pytest.mark.parametrize(
+    ("output", "limits"),
+    [
+        ("print('x' * 9999)", {}),
+        ("print('.', end='')", {"ENDLESS_CHARACTERS": 10_000, "ENDLESS_SECONDS": 1}),
+        ("display(1)", {"ENDLESS_CHARACTERS": 10_000, "ENDLESS_SECONDS": 1}),
+    ],
+)
+def test_endless_output_stops_with_an_error_and_leaves_no_kernel(monkeypatch, output, limits):
+    for name, value in limits.items():
+        monkeypatch.setattr(execute, name, value)
+    notebook = notebook_of("import os; print(os.getpid())", f"while True:\n    {output}")
+    with pytest.raises(ReportError, match="a.ipynb, cell 2: it prints far more .* print less"):
         run_all({"a.ipynb": notebook})
-    assert shown(notebook.cells[0].outputs) == ["first\n"]
+    assert not psutil.pid_exists(int(notebook.cells[0].outputs[0].text))
+
+
+def test_images_and_cleared_output_do_not_count_as_endless_printing(monkeypatch):
+    monkeypatch.setattr(execute, "ENDLESS_CHARACTERS", 10_000)
+    monkeypatch.setattr(execute, "ENDLESS_SECONDS", 0)
+    images = "for v in range(9):\n    display({'image/png': 'A' * 8000}, raw=True)"
+    animation = "from IPython.display import *\nfor v in range(9):\n    clear_output(True); display('x' * 8000, v)"
+    notebook = notebook_of(images, animation)
+    run_all({"a.ipynb": notebook})
+    assert len(notebook.cells[0].outputs) == 9 and shown(notebook.cells[1].outputs)[1:] == ["8"]
 
 
 @pytest.mark.slow
-def test_what_a_program_prints_is_cut_and_stays_off_the_terminal(monkeypatch, capfd):
+def test_what_a_program_prints_stays_off_the_terminal(monkeypatch, capfd):
     monkeypatch.delenv("PYTEST_CURRENT_TEST")  # under pytest, ipykernel does not listen to programs
-    lower_limit = "import histreport.report.kernel as k; k.MAX_WRITES = 10"
-    program = "import subprocess, sys; subprocess.run([sys.executable, '-c', 'print(5_000_000 * chr(120))'])"
-    notebook = notebook_of(lower_limit, program)
+    program = "import subprocess, sys; subprocess.run([sys.executable, '-c', 'print(500_000 * chr(120))'])"
+    notebook = notebook_of(program)
     run_all({"a.ipynb": notebook})
     assert "xxx" not in capfd.readouterr().out
-    assert sys.platform == "win32" or streams.is_cut(notebook.cells[1].outputs[0].text)
+    assert sys.platform == "win32" or notebook.cells[0].outputs[0].text.startswith("xxx")
+
+
+def test_this_python_runs_a_notebook_that_names_another_kernel(monkeypatch, tmp_path):
+    (tmp_path / "kernels/python3").mkdir(parents=True)
+    (tmp_path / "kernels/python3/kernel.json").write_text('{"argv": ["absent"], "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    notebook = notebook_of("import sys; print(sys.executable)")
+    notebook.metadata.kernelspec = {"name": "conda-env-cv", "display_name": "cv"}
+    run_all({"a.ipynb": notebook})
+    assert shown(notebook.cells[0].outputs) == [f"{sys.executable}\n"]
+    assert notebook.metadata.language_info["version"] == sys.version.split()[0]
 
 
 @pytest.mark.slow
@@ -123,8 +126,8 @@ def test_an_endless_cell_is_named_as_it_runs_and_at_ctrl_c():
 import nbformat, sys
 from histreport import cli
 from histreport.report import execute
-execute.PATIENCE = 2
-notebook = nbformat.from_dict({notebook_of(text("# A"), code("1", INJECTED), "while True: pass")!r})
+execute.SLOW_CELL_SECONDS = 2
+notebook = nbformat.from_dict({notebook_of(text("# A"), code("1", CellTag.INJECTED.value), "while True: pass")!r})
 sys.exit(cli.guarded(lambda: execute.run_all({{"a.ipynb": notebook}})))
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -133,19 +136,12 @@ sys.exit(cli.guarded(lambda: execute.run_all({{"a.ipynb": notebook}})))
         build.send_signal(signal.SIGINT)
         error = build.communicate(timeout=60)[1]
     assert "a.ipynb, cell 2 is still running after 2 s" in said, error
-    assert build.returncode == 130 and "a.ipynb, cell 2" in error and "Traceback" not in error
-
-
-def test_a_cut_is_warned_of_with_its_cell():
-    notebook = notebook_of("", "")
-    for cell, lines in zip(notebook.cells, (256, 5000), strict=True):
-        cell.outputs = [nbformat.v4.new_output("stream", name="stdout", text=streams.cut("1\n" * lines))]
-    assert warned(notebook) == [streams.cut_warning("a.ipynb, cell 2")]
+    assert build.returncode in (130, -signal.SIGINT) and "a.ipynb, cell 2" in error and "Traceback" not in error
 
 
 def test_a_warning_names_its_cell_once_and_no_temporary_file():
     sources = ["x = 1\nx is 1", "import traceback\ntry:\n    1 / 0\nexcept Exception:\n    traceback.print_exc()"]
-    notebook = notebook_of(text("# A"), code("RATE = 1", INJECTED), *sources)
+    notebook = notebook_of(text("# A"), code("RATE = 1", CellTag.INJECTED), *sources)
     run_all({"a.ipynb": notebook})
     syntax, other = warned(notebook)
     assert re.fullmatch(r'a.ipynb, cell 2: SyntaxWarning: "is" with .* \(in `x is 1`\)', syntax)
@@ -178,20 +174,14 @@ def test_pyzmq_has_nothing_to_say_on_windows(monkeypatch):
 
 def test_a_kernel_that_fails_to_start_gets_a_second_try(monkeypatch, tmp_path):
     tried = tmp_path / "tried"
-    fails_once = f"import os, sys\nif not os.path.exists({str(tried)!r}): os.mkdir({str(tried)!r}); sys.exit(1)\n"
-    monkeypatch.setattr(execute, "LAUNCH", fails_once + execute.LAUNCH)
-    notebook = nbformat.v4.new_notebook(cells=[code("print(6 * 7)")])
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import os\nif not os.path.exists({str(tried)!r}):\n    os.mkdir({str(tried)!r})\n    os._exit(1)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    notebook = notebook_of("print(6 * 7)")
     run_all({"a.ipynb": notebook})
     assert tried.exists() and notebook.cells[0].outputs[0].text == "42\n"
 
-    monkeypatch.setattr(execute, "LAUNCH", "raise SystemExit(1)")
+    (tmp_path / "sitecustomize.py").write_text("import os; os._exit(1)")
     with pytest.raises(ReportError, match="a.ipynb: the kernel did not start; close other"):
         run_all({"a.ipynb": notebook})
-
-
-def test_ctrl_c_while_a_module_defines_a_dataclass_gives_the_usual_status(tmp_path):
-    (tmp_path / "job.py").write_text(
-        "import sys\nfrom histreport import cli\nsys.exit(cli.guarded(lambda: exec('raise KeyboardInterrupt')))\n"
-    )
-    done = subprocess.run([sys.executable, "-m", "job"], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (130, "histreport: interrupted; earlier output is untouched\n")

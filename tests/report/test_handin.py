@@ -48,7 +48,7 @@ def assert_same_results(project, results):
 def test_course_fits_four_pages_with_the_tallest_images_and_its_zip_works(checkout, course):
     project, tasks = checkout("1-6"), [TASKS[name] for name in ASSIGNMENTS[course].tasks]
     (project.root / "我的.jpg").write_bytes(encoded(photo(400, 300), "jpeg"))
-    images = {f"--{slot.lower()}=我的.jpg" for task in tasks for slot in task.images}
+    images = {f"--{name.lower()}=我的.jpg" for task in tasks for name in task.images}
     who = ["--author=王小明", "--student-id=B00000000", "--course=電腦視覺 Computer Vision", "--title=Homework 3"]
     assert project.histreport("handin", "--assignment", course, *images, *who).stderr == ""
 
@@ -67,7 +67,7 @@ def test_course_fits_four_pages_with_the_tallest_images_and_its_zip_works(checko
 
 
 @pytest.mark.parametrize("choice", [*(f"--assignment={course}" for course in ASSIGNMENTS), "--parts=5,6"])
-def test_pages_hold_the_algorithm_and_no_machinery(checkout, choice):
+def test_pages_hold_the_algorithm_and_no_helpers(checkout, choice):
     project = checkout("1-6")
     project.histreport("handin", choice)
     words = " ".join(sheet.extract_text() for sheet in pdf_pages(project.root / "build/report.pdf"))
@@ -143,7 +143,7 @@ def test_faults_are_found_without_a_check_cell_and_outside_the_functions(checkou
     assert re.search(r"cell \d+: mine uses numpy.histogram", banned)
 
 
-def test_allowed_helpers_libraries_and_own_files_travel(checkout):
+def test_allowed_helpers_libraries_and_own_files_are_included(checkout):
     project = checkout("2")
     (project.root / "notebooks/beside.py").write_text("from deeper.values import WHITE")
     (project.root / "deeper").mkdir()

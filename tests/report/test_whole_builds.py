@@ -29,24 +29,24 @@ ODD = {
 
 
 @pytest.mark.parametrize(("first", "rate"), list(enumerate(["0", "-1e308", "5000", "1e-15", "-2.5", "40"])))
-def test_any_image_in_any_slot(checkout, tmp_path, first, rate):
-    names = [*ODD][first:] + [*ODD][:first]  # over the six runs, each image visits each slot
-    slots = dict(zip(["image", "dark", "overexposed", "source", "reference"], names, strict=False))
-    for name in slots.values():
+def test_any_image_works_as_any_input(checkout, tmp_path, first, rate):
+    names = [*ODD][first:] + [*ODD][:first]  # over the six runs, each image is each input once
+    inputs = dict(zip(["image", "dark", "overexposed", "source", "reference"], names, strict=False))
+    for name in inputs.values():
         h.write_image(tmp_path / f"{name}.png", ODD[name])
-    flags = [f"--{slot}={name}.png" for slot, name in slots.items()]
+    flags = [f"--{flag}={name}.png" for flag, name in inputs.items()]
     done = checkout("1-6").build(*flags, "--rate", rate, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert not re.search(r"\bnan\b|none of the usual", page(tmp_path / "build/report.html").get_text())
     for result in ("01_divided_by_3", "02_equalized", "04_exponential", "05_exact_flat", "06_clahe"):
-        saved, given = h.read_image(tmp_path / f"build/results/{result}.png"), ODD[slots["image"]]
+        saved, given = h.read_image(tmp_path / f"build/results/{result}.png"), ODD[inputs["image"]]
         assert (saved.shape, saved.dtype) == (given.shape[:2], given.dtype)
 
 
 def test_brief_hand_in_fits_four_pages_with_the_tallest_images(checkout):
     project = checkout("1-6")
     (project.root / "my.jpg").write_bytes(encoded(photo(400, 300), "jpeg"))
-    images = [f"--{slot}=my.jpg" for slot in ("image", "dark", "overexposed")]
+    images = [f"--{flag}=my.jpg" for flag in ("image", "dark", "overexposed")]
     who = ["--author=王小明", "--student-id=B00000000", "--course=電腦視覺 Computer Vision", "--title=Homework 3"]
     assert project.build(*images, *who, "--parts=1,2", "--brief").returncode == 0
     pdf = project.root / "build/report.pdf"
@@ -107,7 +107,8 @@ def test_interrupt_leaves_no_kernel_and_no_trace(checkout, stop, moment):
         finally:
             build.kill()
     *places, last = error.splitlines()
-    assert (build.returncode, last) == (130, "histreport: interrupted; earlier output is untouched")
+    assert build.returncode in (130, -signal.SIGINT)  # a shell shows both as 130
+    assert last == "histreport: interrupted; earlier output is untouched"
     if moment != "starting":
         assert re.fullmatch(r"histreport: stopped in (\d.ipynb, cell 1(; )?)+", "\n".join(places))
     assert not kernels() and [path.name for path in (project.root / "build").iterdir()] == ["report.pdf"]
@@ -116,7 +117,7 @@ def test_interrupt_leaves_no_kernel_and_no_trace(checkout, stop, moment):
 def test_refreshing_twice_changes_nothing_and_stores_no_path_or_version(checkout):
     project, runs = checkout("4"), []
     for _ in range(2):
-        assert project.python("-m", "histreport.report.refresh").returncode == 0
+        assert project.python("-m", "histreport", "refresh").returncode == 0
         runs.append(snapshot(project.root / "notebooks"))
     assert runs[0] == runs[1]
     (stored,) = runs[0].values()
