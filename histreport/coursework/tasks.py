@@ -77,7 +77,7 @@ TASKS = {
         "the shape (rows, columns, 3), though their sizes may differ. The result has the shape of `source`.",
         methods=("RULE",),
     ),
-    "C1": Task(2, "", (), (), script_names=("n", "p", "F", "scaled", "rounded")),
+    "C1": Task(2, "", (), (), script_names=("n_k", "p_r", "cdf", "scaled", "s_k")),
     "C2": Task(
         part=4,
         function="exponential_table",

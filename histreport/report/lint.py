@@ -20,7 +20,7 @@ from histreport.coursework.notebooks import (
 )
 from histreport.coursework.selection import checked_function, graded_cells, is_printed, own_tasks
 from histreport.coursework.tasks import FUNCTIONS, PARTS
-from histreport.diagnosis.self_check import CHECK, FAULT, LEND_CHECK
+from histreport.diagnosis.self_check import CHECK, FAULT
 
 
 def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
@@ -31,13 +31,6 @@ def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> Non
         unchecked |= cell.defines & wanted
         unchecked.discard(checked_function(cell))
     notebook.cells += [injected(f"{CHECK}({function})") for function in sorted(unchecked)]
-
-
-def lend_check(notebook: NotebookNode) -> None:
-    """Give `check` to a helpers.py of version 1.1, which has none, just before the first cell that needs it."""
-    first = next((cell for cell in running_cells(notebook) if checked_function(cell)), None)
-    if first:
-        notebook.cells.insert(first.number - 1, injected(LEND_CHECK))
 
 
 def warn_of_faults(name: str, notebook: NotebookNode) -> None:
