@@ -1,7 +1,7 @@
 """One test for each row of rubric.csv. histreport.grading judges the rows below, on a fresh run of the notebooks.
 
-To add a row of your own, such as D1, put it in rubric.csv and write a test_D1 here. It earns its points by passing.
-A row below that rubric.csv does not have is not run.
+To add a row of your own, such as D1, put it in rubric.csv. If you write a test_D1 here, `make test` gives the row its
+points when that passes; otherwise the row is left to you. A row below that rubric.csv does not have is not run.
 """
 
 import pytest

@@ -1,8 +1,9 @@
-"""Mark one submission: find its notebooks, run them, judge each row, and note what a person should look at."""
+"""Decide one submission's automatic marks: find its notebooks, run them, and judge each row.
+
+notebook_checks.py judges a task on its run, and image_checks.py judges work that has none of our notebooks.
+"""
 
 import contextlib
-import errno
-import shutil
 import tempfile
 import tokenize
 from collections import defaultdict
@@ -10,52 +11,56 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from histreport import NOTEBOOKS, ReportError
+from histreport import ReportError
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
-from histreport.coursework.selection import graded_cells
+from histreport.coursework.selection import own_tasks
 from histreport.coursework.tasks import FUNCTIONS, TASKS
 from histreport.diagnosis.trials import CheckFailed, KnownMistake
 from histreport.grading import similarity
 from histreport.grading.archives import Item, Submission, unpack
-from histreport.grading.discovery import Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
-from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, describe, name_in, own_files, some_of
+from histreport.grading.discovery import STUB, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
+from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, name_in, own_files, some_of
 from histreport.grading.image_checks import mark_by_images
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.options import GradeOptions
 from histreport.grading.results import RowResult
-from histreport.grading.runner import Run, run_notebook
+from histreport.grading.runner import CellRun, Run, run_notebook
 
-ROWS = (*TASKS, "R")  # those that can be marked without a person
-VIOLATIONS_SHOWN = 10
-FULL_DISK = f"[Errno {errno.ENOSPC}]"
+AUTOMATIC_ROWS = (*TASKS, "R")
+BANNED_CALLS_SHOWN = 10
 
 
 @dataclass
-class Marked:
-    marks: dict[str, RowResult] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    graded_files: dict[str, str] = field(default_factory=dict)  # the notebook behind each row
-    prints: similarity.Fingerprints = field(default_factory=dict)
+class AutogradeResult:
+    marks: dict[str, RowResult] = field(default_factory=dict)  # of the automatic rows
+    notes: list[str] = field(default_factory=list)  # for the teacher alone
+    notebooks: dict[str, Path] = field(default_factory=dict)  # the one that was run for each row
+    own_rows: dict[str, list[CellRun]] = field(default_factory=dict)  # the cells of each row of the teacher's own
+    images: list[Path] = field(default_factory=list)  # all of the student's, if the marks come from images
+    is_untouched: bool = False  # it is the handout, with no code written
+    fingerprints: similarity.Fingerprints = field(default_factory=dict)
+
+    @property
+    def prints(self) -> similarity.Fingerprints:
+        return self.fingerprints
+
+    @property
+    def graded_files(self) -> dict[str, str]:
+        return {row: path.name for row, path in self.notebooks.items()}
+
+
+ROWS = AUTOMATIC_ROWS
+Marked = AutogradeResult
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """Where one submission is marked."""
+    """The folders in which one submission is marked."""
 
     files: Path  # the student's own
     root: Path  # all that a notebook may reach
     scratch: Path
-
-
-def mark_submission(source: Path, rows: list[str], options: GradeOptions) -> dict[str, RowResult]:
-    """Mark the notebooks in a folder or a zip on these of `ROWS`. Raises ReportError if it cannot be opened."""
-    with new_workspace() as workspace:
-        if options.in_place:
-            workspace = replace(workspace, files=source.resolve(), root=source.resolve())
-        else:
-            unpack(Submission.of(Item.at(source)), workspace.files)
-        return _by_notebooks(workspace, _notebooks_in(workspace.files), rows, options).marks
 
 
 @contextlib.contextmanager
@@ -63,164 +68,180 @@ def new_workspace() -> Iterator[Workspace]:
     with tempfile.TemporaryDirectory(prefix="histreport-", ignore_cleanup_errors=True) as folder:
         scratch = Path(folder).resolve()
         root = scratch / "submission"
-        yield Workspace(root / "files", root, scratch)  # one folder down, so that "../images" is still inside
+        yield Workspace(root / "files", root, scratch)  # one folder down, so that "../build" is still inside
 
 
-def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> Marked:
-    """Mark by our notebooks if the submission has any, and otherwise by its images. The marks name its files."""
-    notebooks = _notebooks_in(workspace.files)
-    damaged = [path for path, notebook in notebooks.items() if notebook is None]
-    if any(notebook.is_ours if notebook else has_usual_name(path.name) for path, notebook in notebooks.items()):
-        marked = _by_notebooks(workspace, notebooks, rows, options)
-        marked.notes += similarity.shipped_notes(marked.prints)
+def mark_submission(source: Path, rows: list[str], options: GradeOptions) -> dict[str, RowResult]:
+    """Mark the notebooks in a folder or a zip on these automatic rows. Raises ReportError if it cannot be opened."""
+    with new_workspace() as workspace:
+        if options.in_place:
+            workspace = replace(workspace, files=source.resolve(), root=source.resolve())
+        else:
+            unpack(Submission.of(Item.at(source)), workspace.files)
+        autograder = Autograder(workspace, options)
+        autograder.mark_from_notebooks(rows)
+        return autograder.result.marks
+
+
+def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> AutogradeResult:
+    """Mark a submission from our notebooks if it has any, or else from its images, and run the teacher's own rows."""
+    autograder = Autograder(workspace, options)
+    result, damaged = autograder.result, autograder.damaged
+    automatic = [row for row in rows if row in AUTOMATIC_ROWS]
+    if autograder.ours or any(has_usual_name(path.name) for path in damaged):
+        autograder.mark_from_notebooks(automatic)
     elif damaged and damaged == list(own_files(workspace.files, NOTEBOOK, SOURCE, IMAGE)):
-        raise ReportError(f"{name_in(workspace.files, damaged[0])} is not a valid notebook; ask for it again")
+        raise ReportError(f"{autograder.name(damaged[0])} is not a valid notebook; ask for it again")
     else:
-        marked = _by_images(workspace.files, rows, options.images, options.choices)
+        autograder.mark_from_images(automatic)
+    for row in rows:
+        if row not in AUTOMATIC_ROWS:
+            autograder.run_own_row(row)
+
     if damaged:
-        marked.notes.append(f"Not a valid notebook: {some_of(name_in(workspace.files, path) for path in damaged)}.")
-    return marked
+        result.notes.append(f"Not a valid notebook: {some_of(map(autograder.name, damaged))}.")
+    result.notes = list(dict.fromkeys(result.notes))
+    result.is_untouched = autograder.is_untouched()
+    return result
 
 
-def _notebooks_in(folder: Path) -> dict[Path, Notebook | None]:
-    return {path: open_notebook(path) for path in own_files(folder, NOTEBOOK)}
+class Autograder:
+    """The steps of marking one submission. Each adds to `result`."""
 
+    def __init__(self, workspace: Workspace, options: GradeOptions) -> None:
+        self.workspace, self.options = workspace, options
+        own_rows = own_tasks(options.rubric)
+        opened = {path: open_notebook(path, own_rows) for path in own_files(workspace.files, NOTEBOOK)}
+        self.damaged = [path for path, notebook in opened.items() if notebook is None]
+        self.notebooks = [notebook for notebook in opened.values() if notebook]
+        self.ours = [notebook for notebook in self.notebooks if notebook.is_ours]
+        self.chosen: dict[str, Notebook] = {}  # by row
+        self.result = AutogradeResult()
 
-def _by_images(folder: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]) -> Marked:
-    marks = mark_by_images(folder, rows, course, choices)
-    needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].images)
-    flags = ", ".join(f"--{name.lower()} ({name}= with make)" for name in needed if name not in course)
-    is_unmarked = all(mark.by_hand for mark in marks.values())
-    outcome = "Not marked" if is_unmarked else "Marked by its images"
-    note = f"{outcome}: it has none of the homework's notebooks, and nothing was run. It holds {describe(folder)}."
-    if flags:
-        note += f" To have {'it' if is_unmarked else 'more rows'} marked by images, give the course's own as {flags}."
-    return Marked(marks, [note])
+    def mark_from_images(self, rows: list[str]) -> None:
+        course = self.options.images
+        self.result.marks = mark_by_images(self.workspace.files, rows, course, self.options.choices)
+        needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].images)
+        if flags := ", ".join(f"--{name.lower()} ({name}= with make)" for name in needed if name not in course):
+            remedy = f"To have it marked from its images, give the course's own as {flags}."
+            self.result.notes.append(f"It has none of the homework's notebooks, and nothing was run. {remedy}")
 
+    def mark_from_notebooks(self, rows: list[str]) -> None:
+        asked = tasks = [row for row in rows if row in TASKS]
+        if "R" in rows and FUNCTIONS.keys().isdisjoint(asked):
+            tasks = [*asked, *FUNCTIONS]  # R has no function of its own, so it judges any that the student wrote
+        marks = {}
+        rows_of: dict[Notebook, list[str]] = defaultdict(list)
+        for row in tasks:
+            if notebook := self.choose_notebook(row, self.ours):
+                rows_of[notebook].append(row)
+            else:
+                marks[row] = _without_a_notebook(row, self.damaged)
 
-def _by_notebooks(
-    workspace: Workspace, opened: dict[Path, Notebook | None], rows: list[str], options: GradeOptions
-) -> Marked:
-    marked = Marked()
-    ours = [notebook for notebook in opened.values() if notebook and notebook.is_ours]
-    rows_of: dict[Notebook, list[str]] = defaultdict(list)
-    for row in (row for row in rows if row in TASKS):
-        found = find_notebooks(row, ours, workspace.files)
+        runs = []
+        for notebook, its_rows in rows_of.items():
+            run = self.run(notebook, its_rows)
+            marks |= {row: _mark_task(row, run, self.options.choices) for row in its_rows}
+            self.result.fingerprints |= similarity.fingerprints(notebook.cells_to_run(its_rows), its_rows)
+            runs.append((run, its_rows))
+        marks["R"] = self.mark_rule_r(runs)
+        self.result.marks = {row: marks[row] for row in rows}
+        self.result.notes += similarity.our_solution_notes(self.result.fingerprints)
+        self.note_code_not_run([row for row in asked if not self.is_answered(row)])
+
+    def run_own_row(self, row: str) -> None:
+        """Run the cells of a row that the teacher added. They get a worker of their own, to harm no other row."""
+        if notebook := self.choose_notebook(row, self.notebooks):
+            run = self.run(notebook, [row])
+            self.result.own_rows[row] = [
+                run.cells.get(cell.number) or CellRun(cell.number, cell.source, error=run.stopped)
+                for cell in notebook.cells_of(row)
+            ]
+
+    def choose_notebook(self, row: str, notebooks: list[Notebook]) -> Notebook | None:
+        found = find_notebooks(row, notebooks, self.workspace.files)
         if not found:
-            marked.marks[row] = _missing(row, list(opened))
-            continue
-        rows_of[found[0]].append(row)
-        chosen, *rivals = (name_in(workspace.files, notebook.path) for notebook in found)
-        marked.graded_files[row] = chosen
-        if rivals:
-            marked.notes.append(f"Graded {chosen}, and not its rival {some_of(rivals)}.")
-    marked.notes += _other_work(workspace.files, rows, rows_of, opened)
+            return None
+        self.chosen[row], self.result.notebooks[row] = found[0], found[0].path
+        graded, *others = (self.name(notebook.path) for notebook in found)
+        if others:
+            self.result.notes.append(f"Graded {graded}, and not {some_of(others)}, with different code.")
+        return found[0]
 
-    runs: list[tuple[Run, list[str]]] = []
-    for notebook, its_rows in rows_of.items():
-        if not options.in_place:
-            _lend_samples(notebook)
-        run = run_notebook(notebook, its_rows, workspace.root, workspace.scratch / f"run-{len(runs)}", options)
-        marked.marks |= {row: _mark_row(row, run, options) for row in its_rows}
-        marked.notes += _notes_on(run)
-        marked.prints |= similarity.fingerprints(notebook.cells, its_rows)
-        runs.append((run, its_rows))
-    marked.marks["R"] = _mark_rule_r(runs)
-    return replace(marked, marks={row: marked.marks[row] for row in rows}, notes=list(dict.fromkeys(marked.notes)))
+    def run(self, notebook: Notebook, rows: list[str]) -> Run:
+        run = run_notebook(notebook, rows, self.workspace.root, self.workspace.scratch, self.options)
+        self.result.notes += run.notes
+        return run
+
+    def mark_rule_r(self, runs: list[tuple[Run, list[str]]]) -> RowResult:
+        found: list[tuple[str, str]] = []  # where, and what
+        for run, rows in runs:
+            name, cells = self.name(run.notebook.path), run.notebook.cells_to_run(rows)
+            for cell, line, routine in source_scan.violations(cells):
+                if not run.notebook.is_only_for_own_rows(cell):
+                    found.append((f"{name}, cell {cell.number}, line {line}", routine))
+            for record in run.rows.values():
+                if record.get("banned_call"):
+                    found.append((f"{name}, {record['function']}", f"a call to {record['banned_call']}"))
+            for _, line, routine in source_scan.violations(_helpers_of(run.notebook), in_helpers=True):
+                found.append((f"helpers.py, line {line}", routine))
+
+        lines = [f"{where}: expected hand-written code, found {what}" for where, what in dict.fromkeys(found)]
+        if lines:
+            return RowResult(False, "\n".join(lines[:BANNED_CALLS_SHOWN]))
+        written = {FUNCTIONS[row] for row in FUNCTIONS if row in self.chosen and self.chosen[row].has_code_for(row)}
+        if not written:
+            return RowResult(False, "expected at least one hand-written function, found none")
+        return RowResult(True, f"Written by hand: {', '.join(sorted(written))}.")
+
+    def note_code_not_run(self, unanswered: list[str]) -> None:
+        """Point out scripts and other notebooks, which may answer the rows that our notebooks do not."""
+        scripts = [path for path in own_files(self.workspace.files, SOURCE) if not _is_packed_by_us(path)]
+        others = [one.path for one in self.notebooks if not one.is_ours and not one.mentions("import helpers")]
+        if unanswered and (names := some_of(map(self.name, scripts + others))):
+            rows = ", ".join(unanswered)
+            self.result.notes.append(f"No notebook answers {rows}; see whether {names}, which was not run, does.")
+
+    def is_answered(self, row: str) -> bool:
+        has_passed = row in self.result.marks and self.result.marks[row].passed
+        return has_passed or (row in self.chosen and self.chosen[row].has_code_for(row))
+
+    def is_untouched(self) -> bool:
+        has_stubs = any(notebook.mentions(STUB) for notebook in self.chosen.values())
+        return has_stubs and not any(map(self.is_answered, self.chosen))
+
+    def name(self, path: Path) -> str:
+        return name_in(self.workspace.files, path)
 
 
-def _other_work(
-    folder: Path, rows: list[str], rows_of: dict[Notebook, list[str]], opened: dict[Path, Notebook | None]
-) -> list[str]:
-    """Note the code that was not run, when it may answer a row that our notebooks leave unanswered."""
-    answered = [
-        row
-        for notebook, its_rows in rows_of.items()
-        for row in its_rows
-        if row not in FUNCTIONS or source_scan.is_written(FUNCTIONS[row], notebook.cells)
-    ]
-    unanswered = [row for row in rows if row in TASKS and row not in answered]
-    if not unanswered:
-        return []
-    scripts = [path for path in own_files(folder, SOURCE) if not _is_packed_by_us(path)]
-    foreign = [path for path, one in opened.items() if one and not one.is_ours and not one.mentions("import helpers")]
-    names = some_of(name_in(folder, path) for path in scripts + foreign)
-    return (
-        [f"No notebook answers {', '.join(unanswered)}; see whether {names}, which was not run, does."] if names else []
-    )
+def _mark_task(row: str, run: Run, choices: dict[str, str]) -> RowResult:
+    images: tuple[Path, ...] = ()
+    is_slip = False
+    try:
+        images = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
+        return RowResult(True, judge_row(row, run, choices), images=images)
+    except CheckFailed as failure:
+        reason, is_slip = str(failure), isinstance(failure, KnownMistake)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:  # the student's code can reach the record
+        reason = f"expected a readable record of the run, found {type(error).__name__}: {error}"
+    return RowResult(False, "\n".join([reason, *run.errors()]), is_slip=is_slip, images=images)
+
+
+def _without_a_notebook(row: str, damaged: list[Path]) -> RowResult:
+    name = TASKS[row].notebook
+    if any(usual_name(path.name) == name for path in damaged):
+        return RowResult(False, f"{name} did not run: it is not a valid notebook")
+    defines = f", and none defines {FUNCTIONS[row]}" if row in FUNCTIONS else ""
+    return RowResult(False, f"{name} did not run: there is no such notebook{defines}")
 
 
 def _is_packed_by_us(path: Path) -> bool:
     return path.name == "helpers.py" or (path.name == "main.py" and path.with_name("report.pdf").exists())
 
 
-def _notes_on(run: Run) -> list[str]:
-    notes = [note if note.endswith(".") else f"{note}." for note in run.notes]
-    if run.stopped:
-        notes.append(f"{run.notebook.path.name}, {run.stopped}.")
-    if any(FULL_DISK in error for error in run.errors):
-        notes.append(f"The grader's own disk filled up while {run.notebook.path.name} ran; make room and grade again.")
-    return notes
-
-
-def _missing(row: str, paths: list[Path]) -> RowResult:
-    name = TASKS[row].notebook
-    if any(usual_name(path.name) == name for path in paths):
-        return RowResult(False, f"{name} did not run: it is not a valid notebook")
-    defines = f", and none defines {FUNCTIONS[row]}" if row in FUNCTIONS else ""
-    return RowResult(False, f"{name} did not run: there is no such notebook{defines}")
-
-
-def _lend_samples(notebook: Notebook) -> None:
-    """Put the sample images where the notebooks look for them, for a student who handed in notebooks alone."""
-    images = notebook.path.parents[1] / "images"
-    if not images.exists():
-        shutil.copytree(NOTEBOOKS.parent / "images", images)
-
-
-def _mark_row(row: str, run: Run, options: GradeOptions) -> RowResult:
-    images: tuple[Path, ...] = ()
-    is_slip = False
-    try:
-        images = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
-        return RowResult(True, judge_row(row, run, options.choices), images=images)
-    except CheckFailed as failure:
-        reason, is_slip = str(failure), isinstance(failure, KnownMistake)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:  # the student's code can reach the record
-        reason = f"expected a readable record of the run, found {type(error).__name__}: {error}"
-    return RowResult(False, "\n".join([reason, *run.troubles()]), is_slip=is_slip, images=images)
-
-
-def _mark_rule_r(runs: list[tuple[Run, list[str]]]) -> RowResult:
-    found: list[tuple[str, str]] = []  # where, and what
-    written = set()
-    for run, rows in runs:
-        name, cells = run.notebook.path.name, graded_cells(run.notebook.cells, rows)
-        for cell, line, routine in source_scan.violations(cells):
-            found.append((f"{name}, cell {cell.number}, line {line}", routine))
-        for record in run.rows.values():
-            if record.get("banned_call"):
-                found.append((f"{name}, {record['function']}", f"a call to {record['borrowed']}"))
-        for _, line, routine in source_scan.violations(_helpers_of(run.notebook), in_helpers=True):
-            found.append((f"helpers.py, line {line}", routine))
-        written |= {
-            FUNCTIONS[row] for row in rows if row in FUNCTIONS and source_scan.is_written(FUNCTIONS[row], cells)
-        }
-
-    lines = [f"{where}: expected hand-written code, found {what}" for where, what in dict.fromkeys(found)]
-    if lines:
-        return RowResult(False, "\n".join(lines[:VIOLATIONS_SHOWN]))
-    if not written:
-        return RowResult(False, "expected at least one hand-written function, found none")
-    return RowResult(True, f"Written by hand: {', '.join(sorted(written))}.")
-
-
 def _helpers_of(notebook: Notebook) -> list[Cell]:
     """Return the submission's own helpers.py as one cell, or nothing if it has none that Python could read."""
     for folder in notebook.path.parents[:2]:
-        try:
-            with tokenize.open(folder / "helpers.py") as file:
-                return [Cell(1, file.read())]
-        except (OSError, SyntaxError, UnicodeError):
-            continue
+        with contextlib.suppress(OSError, SyntaxError, UnicodeError), tokenize.open(folder / "helpers.py") as file:
+            return [Cell(1, file.read())]
     return []

@@ -8,13 +8,13 @@ import numpy as np
 
 from histreport.diagnosis.color_formulas import CHANNELS
 from histreport.diagnosis.trials import CheckFailed
-from histreport.grading.records import Record
+from histreport.grading.worker.records import Record
 from histreport.imaging.arrays import Array, histogram, level_count
 
 SIDE = 16  # images are compared at this size, so that it does not matter how they were sampled
 WIDTH = 12 * SIDE  # divides evenly among up to four images that were joined side by side
-SAME_LOOK = 5  # the mean gap between thumbnails, on a scale of 255
-SAME_HEIGHT = 1e-4  # the gap between a bar and its count, as a share of the count
+MAX_THUMBNAIL_ERROR = 5  # the mean difference between thumbnails, on a scale of 255
+HEIGHT_TOLERANCE = 1e-4  # the difference between a bar and its count, as a fraction of the count
 BIN_COUNTS = (256, 128, 64, 32)
 
 
@@ -23,6 +23,7 @@ def thumbnail(image: Array, width: int = WIDTH) -> Array:
 
 
 def require_figure(name: str, image: Array, figures: list[Record]) -> None:
+    """Raise CheckFailed unless the figures show the image, and each channel's histogram on labeled axes."""
     _require_image(name, image, [drawn for figure in figures for drawn in figure["images"]])
     plots = [plot for figure in figures for plot in figure["plots"]]
     if image.ndim == 2:
@@ -34,7 +35,7 @@ def require_figure(name: str, image: Array, figures: list[Record]) -> None:
 
 def _require_image(name: str, image: Array, drawn_images: list[Record]) -> None:
     top = level_count(image) - 1
-    if any(_resembles(image, drawn["look"], drawn["shape"]) for drawn in drawn_images):
+    if any(_resembles(image, drawn["rendered"], drawn["shape"]) for drawn in drawn_images):
         return
     for drawn in drawn_images:
         if "values" in drawn and _resembles(image, drawn["values"] * (255 / top), drawn["shape"]):
@@ -50,7 +51,7 @@ def _resembles(image: Array, drawn: Array, drawn_shape: list[int]) -> bool:
     scale = 255 / (level_count(image) - 1)
     wanted = [np.atleast_3d(thumbnail(pixels, SIDE)) * scale for pixels in (image, image[::step, ::step])]
     pieces = [np.atleast_3d(thumbnail(piece, SIDE)) for count in (1, 2, 3, 4) for piece in np.hsplit(drawn, count)]
-    return any(np.abs(piece - one).mean() <= SAME_LOOK for piece in pieces for one in wanted)
+    return any(np.abs(piece - one).mean() <= MAX_THUMBNAIL_ERROR for piece in pieces for one in wanted)
 
 
 def _require_histogram(what: str, counts: Array, plots: list[Record]) -> None:
@@ -63,14 +64,14 @@ def _require_histogram(what: str, counts: Array, plots: list[Record]) -> None:
 
 
 def _shows(points: Array, scalings: list[tuple[int, Array]]) -> bool:
-    """Tell whether the points trace the counts: upright or sideways, in any even bins, as pixels or as shares."""
+    """Tell whether the points follow the counts: upright or sideways, in any even bins, as pixels or as fractions."""
     points = points[np.isfinite(points).all(axis=1)]
     if not points.size:
         return False
     for x, y in (points.T, points.T[::-1]):
         peak = y.max()
         for width, bars in scalings:
-            if math.isclose(peak, bars.max(), rel_tol=SAME_HEIGHT) and _traces(x / width, y, bars):
+            if math.isclose(peak, bars.max(), rel_tol=HEIGHT_TOLERANCE) and _lies_on_bars(x / width, y, bars):
                 return True
     return False
 
@@ -80,17 +81,17 @@ def _scaled_bars(counts: Array) -> Iterator[tuple[int, Array]]:
     total = counts.sum()
     for bins in {len(counts), *BIN_COUNTS}:
         bars, width = counts.reshape(bins, -1).sum(axis=1), len(counts) // bins
-        for unit in (1, total, total / 100, total * width, bars.max()):  # pixels, shares, percent, density, peak of 1
+        for unit in (1, total, total / 100, total * width, bars.max()):  # pixels, PDF, percent, density, peak of 1
             yield width, bars / unit
         if width > 1:  # the axis may count the bins, and not the levels
             yield 1, bars
 
 
-def _traces(x: Array, y: Array, bars: Array) -> bool:
-    """Every point above the floor must lie on top of a bar, and every bar must have such a point."""
+def _lies_on_bars(x: Array, y: Array, bars: Array) -> bool:
+    """Tell whether every point above the axis lies on top of a bar, and every bar has such a point."""
     raised = y > bars[bars > 0].min() / 2
     x, y = x[raised], y[raised]
     beside = np.floor(x).astype(int)[:, None] + (-1, 0, 1)  # a corner may belong to the bar on either side
     inside = (beside >= 0) & (beside < len(bars))
-    on_top = inside & np.isclose(y[:, None], bars[beside.clip(0, len(bars) - 1)], rtol=SAME_HEIGHT, atol=0)
+    on_top = inside & np.isclose(y[:, None], bars[beside.clip(0, len(bars) - 1)], rtol=HEIGHT_TOLERANCE, atol=0)
     return bool(on_top.any(axis=1).all()) and set(beside[on_top].tolist()) == set(np.flatnonzero(bars).tolist())

@@ -10,12 +10,13 @@ from histreport import RUBRIC, ReportError
 
 SEED = "HISTREPORT_SEED"
 MAX_SEED = 10**9
+TIME_LIMIT = 120.0  # seconds for each notebook
 
 
 @dataclass(frozen=True)
 class GradeOptions:
     seed: int  # of the random inputs on which the functions are tried
-    time_limit: float
+    time_limit: float = TIME_LIMIT
     choices: dict[str, str] = field(default_factory=dict)  # the formula, rounding and rule to insist on
     images: dict[str, Path] = field(default_factory=dict)  # the course's own, by parameter, such as IMAGE
     submissions: list[Path] = field(default_factory=list)

@@ -16,14 +16,15 @@ from nbval.plugin import IPyNbCell
 from histreport import RUBRIC, ReportError
 from histreport.coursework.notebooks import CellTag
 from histreport.coursework.rubric import Rubric, read_rubric
-from histreport.diagnosis.self_check import LEND_CHECK
-from histreport.grading.autograde import ROWS, mark_submission
-from histreport.grading.limits import TIME_LIMIT, Limits
-from histreport.grading.options import GradeOptions, choose_seed
+from histreport.grading.autograde import AUTOMATIC_ROWS, mark_submission
+from histreport.grading.options import TIME_LIMIT, GradeOptions, choose_seed
 from histreport.grading.results import RowResult, feedback_json, scores, seed_note
+from histreport.grading.runner import Limits
 
 MASKS = Path(__file__).with_name("nbval.cfg")
-ROW_TEST = re.compile(r"test_rubric\.py::test_([A-Za-z0-9]+)")
+ROW_TEST = re.compile(r"test_rubric\.py::test_([A-Z0-9]+)(?![A-Za-z0-9])")  # a rubric's ids are in capitals
+NOT_RUN = RowResult(False, "did not run")
+LEFT_TO_THE_TEACHER = RowResult(False, "The teacher marks this row.", by_hand=True)
 SEED = pytest.StashKey[int]()
 RUBRIC_ROWS = pytest.StashKey[Rubric]()
 LIMITS = pytest.StashKey[Limits]()
@@ -48,7 +49,7 @@ def pytest_configure(config: pytest.Config) -> None:
     except ReportError as error:
         raise pytest.UsageError(str(error)) from None
     if folder:
-        config.pluginmanager.register(Scores(folder, config.stash[RUBRIC_ROWS], config.stash[SEED]))
+        config.pluginmanager.register(RubricReporter(folder, config.stash[RUBRIC_ROWS], config.stash[SEED]))
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -59,20 +60,25 @@ def pytest_configure_node(node: Any) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     """Leave out the rows that the rubric lacks. Keep each notebook's cells in one process, and each file's tests."""
-    not_asked = set(ROWS) - config.stash[RUBRIC_ROWS].keys()
-    items[:] = [item for item in items if not ((test := ROW_TEST.search(item.nodeid)) and test[1] in not_asked)]
+    row_tests = [item for item in items if item.name == f"test_{_row_of(item.nodeid)}"]
+    not_asked = [item for item in row_tests if _row_of(item.nodeid) not in config.stash[RUBRIC_ROWS]]
+    items[:] = [item for item in items if item not in not_asked]
     for item in items:
         if not item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
+def _row_of(test_id: str) -> str:
+    """Return the row that a test in test_rubric.py stands for, or "" for any other test."""
+    test = ROW_TEST.search(test_id)
+    return test[1] if test else ""
+
+
 @pytest.fixture(scope="session")
 def marks(pytestconfig: pytest.Config) -> dict[str, RowResult]:
-    """This checkout's marks, from a fresh run of its notebooks."""
+    """Return this checkout's marks, from a fresh run of its notebooks."""
     options = GradeOptions(pytestconfig.stash[SEED], pytestconfig.getoption("time_limit"), in_place=True)
-    rows = [row for row in ROWS if row in pytestconfig.stash[RUBRIC_ROWS]]
-    if rows == ["R"]:
-        rows = list(ROWS)  # R judges the other rows' functions
+    rows = [row for row in AUTOMATIC_ROWS if row in pytestconfig.stash[RUBRIC_ROWS]]
     return mark_submission(pytestconfig.rootpath, rows, options)
 
 
@@ -88,20 +94,17 @@ def pytest_runtest_call(item: Any) -> Generator[None, None, None]:
     if LIMITS not in notebook.stash:
         notebook.stash[LIMITS] = Limits(notebook.kernel.km.provisioner.pid, item.config.getoption("time_limit"))
 
-    if item.cell.source.startswith("h.check("):
-        _run_unseen(item, LEND_CHECK)
-
     limits, finished = notebook.stash[LIMITS], threading.Event()
     item.config.option.nbval_cell_timeout = max(limits.deadline - time.monotonic(), 0) + 1  # until the kernel is gone
     with ThreadPoolExecutor(1) as pool:
-        passed = pool.submit(limits.wait, finished.wait)
+        limit = pool.submit(limits.wait, finished.wait)
         try:
             yield
         finally:
             finished.set()
-            if passed.result():
-                notebook.stash[STOPPED] = passed.result()
-                item.raise_cell_error(f"Stopped at {passed.result()}")
+            if limit.result():
+                notebook.stash[STOPPED] = limit.result()
+                item.raise_cell_error(f"Stopped at {limit.result()}")
 
     if tags & {CellTag.PARAMETERS, CellTag.INJECTED}:
         _redirect_results(item)
@@ -113,20 +116,17 @@ def _redirect_results(item: Any) -> None:
     """Send results to a scratch folder, so that build/results/ keeps matching the last report."""
     folder = tempfile.mkdtemp(prefix="histreport-")
     item.config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    _run_unseen(item, f"RESULTS = type(globals().get('RESULTS', ''))({folder!r})")
-
-
-def _run_unseen(item: Any, code: str) -> None:
+    code = f"RESULTS = type(globals().get('RESULTS', ''))({folder!r})"
     kernel = item.parent.kernel
     kernel.await_reply(kernel.execute_cell_input(code, allow_stdin=False), timeout=TIME_LIMIT)
 
 
-class Scores:
-    """Gathers the outcome of each test_<row> in test_rubric.py."""
+class RubricReporter:
+    """Gathers the outcome of each test_<row> in test_rubric.py, prints the rubric, and writes results.json."""
 
     def __init__(self, folder: Path, rubric: Rubric, seed: int) -> None:
         self.folder, self.rubric, self.seed = folder, rubric, seed
-        self.marks = dict.fromkeys(rubric, RowResult(False, "did not run"))
+        self.marks = {row: NOT_RUN if row in AUTOMATIC_ROWS else LEFT_TO_THE_TEACHER for row in rubric}
         self.other_failures: set[str] = set()
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
@@ -134,25 +134,25 @@ class Scores:
             self.other_failures.add(report.nodeid)
 
     def pytest_runtest_logreport(self, report: Any) -> None:
-        test = ROW_TEST.search(report.nodeid)
-        if not test or test[1] not in self.rubric:
+        row, properties = _row_of(report.nodeid), dict(report.user_properties)
+        if row not in self.rubric:
             if report.failed:
                 self.other_failures.add(report.nodeid)
         elif report.failed:
             crash = getattr(report.longrepr, "reprcrash", None)
             message = crash.message if crash else report.longreprtext
-            is_slip = dict(report.user_properties).get("is_slip", False)
-            self.marks[test[1]] = RowResult(False, re.sub(r"^(Failed|AssertionError): ", "", message), is_slip=is_slip)
+            feedback = message.removeprefix("AssertionError: ").removeprefix("Failed: ")
+            self.marks[row] = RowResult(False, feedback, is_slip=properties.get("is_slip", False))
         elif report.skipped:
             _, _, reason = report.longrepr
-            self.marks[test[1]] = RowResult(False, reason.removeprefix("Skipped: "))
+            self.marks[row] = RowResult(False, reason.removeprefix("Skipped: "))
         elif report.when == "call":
-            self.marks[test[1]] = RowResult(True, dict(report.user_properties).get("feedback", ""))
+            self.marks[row] = RowResult(True, properties.get("feedback", ""))
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / "results.json").write_text(feedback_json(self.rubric, self.marks, self.seed), encoding="utf-8")
-        if not all(mark.passed for mark in self.marks.values()) and not session.exitstatus:
+        if not all(mark.passed or mark.by_hand for mark in self.marks.values()) and not session.exitstatus:
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -164,9 +164,8 @@ class Scores:
         write(seed_note(self.seed))
         for name, row in self.rubric.items():
             mark = self.marks[name]
-            word = "pass" if mark.passed else "SLIP" if mark.is_slip and row.slip else "FAIL"
-            verdict = f"{word} {earned[name]:>4g} / {row.points:g}"
-            write(f"{name:<3} {row.requirement:<{width}}  {verdict}", red=not mark.passed, green=mark.passed)
+            word, color = _verdict(mark, earned[name])
+            write(f"{name:<3} {row.requirement:<{width}}  {word} {earned[name]:>4g} / {row.points:g}", **{color: True})
             for line in mark.feedback.splitlines():
                 write(f"      {line}")
         most = sum(row.points for row in self.rubric.values())
@@ -174,3 +173,12 @@ class Scores:
         if self.other_failures:
             advice = "see above. If stored outputs differ, run `make notebooks`."
             write(f"Failures outside the rubric's rows: {len(self.other_failures)}; {advice}", red=True)
+
+
+def _verdict(mark: RowResult, points: float) -> tuple[str, str]:
+    """Return the word that is printed for a row, and its color."""
+    if mark.passed:
+        return "pass", "green"
+    if mark.by_hand:
+        return "open", "yellow"
+    return ("SLIP" if points else "FAIL"), "red"  # the rubric's `slip` column gave the points

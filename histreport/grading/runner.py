@@ -1,32 +1,40 @@
-"""Run one notebook in a kernel of its own, within the limits, and read back what happened."""
+"""Run one notebook in a worker process of its own, within limits of time and memory, and read back what happened."""
 
 import contextlib
 import os
-import signal
 import subprocess
 import sys
+import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import psutil
+
 import histreport
-from histreport.coursework.selection import graded_cells
 from histreport.coursework.tasks import FUNCTIONS, TASKS
 from histreport.diagnosis.trials import Arguments, make_trials
-from histreport.grading import records
 from histreport.grading.discovery import Notebook
-from histreport.grading.limits import Limits
 from histreport.grading.options import GradeOptions
-from histreport.grading.records import Record
-from histreport.grading.versions import newer_python_note
+from histreport.grading.worker import records
+from histreport.grading.worker.records import Record
 from histreport.imaging.rendering import FOR_REPORT
 
+MEMORY_LIMIT = 2_000_000_000  # bytes; ample for a 12-megapixel image
+POLL_SECONDS = 0.1
 ERRORS_SHOWN = 3
-# Imports leave no garbage, and looking for it slows them. The kernel turns the collector on again.
-LAUNCH = """
-import gc, runpy
-gc.disable()
-runpy.run_module("histreport.grading.worker", run_name="__main__", alter_sys=True)
-"""
+
+
+@dataclass(frozen=True)
+class CellRun:
+    """One code cell, and what it put out."""
+
+    number: int
+    source: str
+    text: str = ""
+    error: str = ""
+    images: list[bytes] = field(default_factory=list)  # PNG or JPEG files; kept only for a row of the teacher's own
 
 
 @dataclass
@@ -36,63 +44,108 @@ class Run:
     notebook: Notebook
     calls: dict[str, list[Arguments]]  # the trials, by function
     rows: dict[str, Record] = field(default_factory=dict)  # the saved files, the parameters, and the trials' answers
+    cells: dict[int, CellRun] = field(default_factory=dict)  # those that ended, by number
     figures: list[Record] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)  # one for each cell
-    errors: list[str] = field(default_factory=list)
-    stopped: str = ""  # why it did not reach its end
-    notes: list[str] = field(default_factory=list)  # for a person to look at; each names the notebook
+    stopped: str = ""  # where and why, if it did not reach its end
+    notes: list[str] = field(default_factory=list)  # for the teacher; each names the notebook
 
-    def troubles(self) -> list[str]:
-        """Return what may explain a missing result."""
-        found = self.errors[:ERRORS_SHOWN] + ([self.stopped] if self.stopped else [])
-        return [f"{self.notebook.path.name}, {trouble}" for trouble in found]
+    @property
+    def texts(self) -> list[str]:
+        return [cell.text for cell in self.cells.values()]
+
+    def errors(self) -> list[str]:
+        """Return the first errors and the reason for stopping, which may explain a missing result."""
+        errors = [f"cell {cell.number}: {cell.error}" for cell in self.cells.values() if cell.error]
+        return [f"{self.notebook.path.name}, {error}" for error in [*errors[:ERRORS_SHOWN], self.stopped] if error]
+
+
+class Limits:
+    """Holds a process and its descendants to a time limit and a memory limit. The clock starts now."""
+
+    def __init__(self, pid: int, seconds: float) -> None:
+        self.process = psutil.Process(pid)
+        self.seconds = seconds
+        self.deadline = time.monotonic() + seconds
+        self.descendants: set[psutil.Process] = set()  # remembered, as a crash would orphan them
+
+    def wait(self, finished: Callable[[float], bool]) -> str:
+        """Wait for the work and return "", or at a limit kill every process and return which limit.
+
+        `finished` waits for at most the seconds that it is given, like an Event's `wait`.
+        """
+        while not finished(POLL_SECONDS):
+            if limit := self.exceeded():
+                self.kill()
+                return limit
+        return ""
+
+    def exceeded(self) -> str:
+        if time.monotonic() > self.deadline:
+            return f"the time limit of {self.seconds:g} s"
+        used = 0
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                used += process.memory_info().rss
+        return f"the memory limit of {MEMORY_LIMIT / 1e9:g} GB" if used > MEMORY_LIMIT else ""
+
+    def processes(self) -> list[psutil.Process]:
+        with contextlib.suppress(psutil.Error):
+            self.descendants.update(self.process.children(recursive=True))
+        self.descendants = {process for process in self.descendants if process.is_running()}
+        return [self.process, *self.descendants]
+
+    def kill(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            self.process.suspend()  # so that it starts nothing between the listing and the killing
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
 
 
 def run_notebook(notebook: Notebook, rows: list[str], root: Path, scratch: Path, options: GradeOptions) -> Run:
-    """Run the cells that `rows` need. The results stay in `scratch`, a new folder."""
+    """Run the cells that `rows` need. They may reach all of `root`, and their results go to a folder in `scratch`."""
     functions = {row: FUNCTIONS[row] for row in rows if row in FUNCTIONS}
     run = Run(notebook, {function: make_trials(function, options.seed) for function in set(functions.values())})
-    job_file, record_file, results = scratch / "job.json", scratch / "record.json", scratch / "results"
-    results.mkdir(parents=True)
-    record_file.touch()
+    folder = Path(tempfile.mkdtemp(prefix="run-", dir=scratch))
+    job_file, record_file = folder / "job.json", folder / "record.json"
     job = {
-        "cells": [(cell.number, cell.source) for cell in graded_cells(notebook.cells, rows)],
+        "cells": [(cell.number, cell.source) for cell in notebook.cells_to_run(rows)],
+        "python": notebook.python_version,
         "rows": {row: {"function": name, "results": TASKS[row].results} for row, name in functions.items()},
         "trials": run.calls,
-        "disposable": not options.in_place,
+        "course_images": {name: os.path.abspath(path) for name, path in options.images.items()},
+        "keeps_images": TASKS.keys().isdisjoint(rows),  # a person will look at them
+        "in_place": options.in_place,
         "root": str(root),
-        "scratch": str(scratch),
-        "results": str(results),
+        "scratch": str(folder),
         "record": str(record_file),
     }
     records.append(job_file, job)
-    passed = _run_kernel(job_file, notebook.path.parent, options)
-    _read_back(run, records.read(record_file), passed)
+    record_file.touch()
+    limit = _run_worker(job_file, notebook.path.parent, options)
+    _read_back(run, records.read(record_file), limit)
     return run
 
 
-def _run_kernel(job_file: Path, folder: Path, options: GradeOptions) -> str:
-    """Return the limit that the kernel passed, or ""."""
-    command = [sys.executable, "-P", "-c", LAUNCH, str(job_file)]
+def _run_worker(job_file: Path, folder: Path, options: GradeOptions) -> str:
+    """Return the limit at which the worker was stopped, or ""."""
+    command = [sys.executable, "-P", "-m", "histreport.grading.worker", str(job_file)]
     environment = _environment(scratch=job_file.parent)
     nowhere = subprocess.DEVNULL
     with subprocess.Popen(
         command, cwd=folder, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True
-    ) as kernel:
-        limits = Limits(kernel.pid, options.time_limit)
+    ) as worker:
+        limits = Limits(worker.pid, options.time_limit)
         try:
-            return limits.wait(lambda seconds: _has_ended(kernel, seconds) or options.cancelled.is_set())
+            return limits.wait(lambda seconds: _has_ended(worker, seconds) or options.cancelled.is_set())
         finally:
             limits.kill()
-            if os.name == "posix":
-                with contextlib.suppress(OSError):  # the group is empty unless the kernel crashed
-                    os.killpg(kernel.pid, signal.SIGKILL)
 
 
-def _has_ended(kernel: subprocess.Popen[bytes], seconds: float) -> bool:
+def _has_ended(worker: subprocess.Popen[bytes], seconds: float) -> bool:
     with contextlib.suppress(subprocess.TimeoutExpired):
-        kernel.wait(seconds)
-    return kernel.returncode is not None
+        worker.wait(seconds)
+    return worker.returncode is not None
 
 
 def _environment(scratch: Path) -> dict[str, str]:
@@ -107,20 +160,19 @@ def _environment(scratch: Path) -> dict[str, str]:
     }
 
 
-def _read_back(run: Run, written: list[Record], passed: str) -> None:
-    doing, done = "its start", False
+def _read_back(run: Run, written: list[Record], limit: str) -> None:
+    """Fill in `run` from the worker's records."""
+    step = "its start"
+    sources = {cell.number: cell.source for cell in run.notebook.cells}
     trials: dict[str, Record] = {}
     for record in written:
         match record:
-            case {"kind": "doing", "what": str(what)}:
-                doing = what
-            case {"kind": "cell", "number": int(number), "error": str(error), "text": str(text)}:
-                run.texts.append(text)
-                if error:
-                    run.errors.append(f"cell {number}: {error}")
-                    _note_newer_python(run, number, error)
+            case {"kind": "step", "name": str(name)}:
+                step = name
+            case {"kind": "cell", "number": int(number), "text": str(text), "error": str(error), "images": images}:
+                run.cells[number] = CellRun(number, sources[number], text, error, list(map(bytes, images)))
             case {"kind": "note", "text": str(text)}:
-                run.notes.append(f"{run.notebook.path.name}, {doing}: {text}")
+                run.notes.append(f"{run.notebook.path.name}, {step}: {text}.")
             case {"kind": "figure"}:
                 run.figures.append(record)
             case {"kind": "trials", "function": str(function)}:
@@ -128,13 +180,7 @@ def _read_back(run: Run, written: list[Record], passed: str) -> None:
             case {"kind": "row", "row": str(row), "function": str(function)}:
                 run.rows[row] = trials.get(function, {}) | record
             case {"kind": "done"}:
-                done = True
-    if not done:
-        cause = f"stopped at {passed}" if passed else "the kernel died, perhaps for lack of memory"
-        run.stopped = f"{doing}: {cause}"
-
-
-def _note_newer_python(run: Run, number: int, error: str) -> None:
-    source = next((cell.source for cell in run.notebook.cells if cell.number == number), "")
-    if note := newer_python_note(run.notebook.path, source, error):
-        run.notes.append(f"{run.notebook.path.name}, cell {number} {note}")
+                return
+    cause = f"stopped at {limit}" if limit else "Python crashed, perhaps for lack of memory"
+    run.stopped = f"{step}: {cause}"
+    run.notes.append(f"{run.notebook.path.name}, {run.stopped}.")

@@ -12,16 +12,15 @@ from pathlib import Path
 from histreport import METHODS, NOTEBOOKS
 from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, reachable, statements
 from histreport.coursework.notebooks import Cell
-from histreport.coursework.selection import graded_cells
 from histreport.coursework.specialize import specialize
 from histreport.coursework.tasks import FUNCTIONS
 from histreport.grading.discovery import find_notebooks, open_notebook
 from histreport.grading.file_types import some_of
 
-Fingerprints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to settle its branches
+Fingerprints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to specialize it
 
 COMPARED = ("equalize_pixels", "match_pixels", "exponential_table")  # the other two are too short to tell
-MIN_WORDS = 60  # in an outline; below this are stubs, and one-liners that anyone might write
+MIN_TOKENS = 60  # below this are stubs, and one-liners that anyone might write
 RELEASED = Path(__file__).with_name("released_functions.txt")
 IGNORED_FIELDS = {"annotation", "returns", "type_comment", "type_params", "ctx", "kind"}
 FINGERPRINT_DIGITS = 16
@@ -29,8 +28,8 @@ APART_FROM = "apart from names, comments and layout; no points were taken"
 
 
 def fingerprints(cells: list[Cell], rows: list[str]) -> Fingerprints:
-    """Return the fingerprints of these rows' functions, each taken together with the functions that it calls."""
-    definitions = [one for cell in graded_cells(cells, rows) for one in cell.statements if one.defines]
+    """Return the fingerprints of these rows' functions in the graded cells, each with the functions that it calls."""
+    definitions = [one for cell in cells for one in cell.statements if one.defines]
     latest = {name: statement for statement in definitions for name in statement.defines}
     functions = {name: statement for name, statement in latest.items() if _is_function(statement)}
     wanted = [name for name in COMPARED if name in functions and name in map(FUNCTIONS.get, rows)]
@@ -44,33 +43,34 @@ def fingerprints_in(folder: Path) -> Fingerprints:
     for row, function in FUNCTIONS.items():
         if function in COMPARED and function not in found:
             for notebook in find_notebooks(row, notebooks, folder)[:1]:
-                found |= fingerprints(notebook.cells, [row])
+                found |= fingerprints(notebook.cells_to_run([row]), [row])
     return found
 
 
-def shipped_notes(prints: Fingerprints) -> list[str]:
-    functions = [function for function, own in prints.items() if own & _shipped()]
+def our_solution_notes(submitted: Fingerprints) -> list[str]:
+    """Return a note if any function is this project's own solution, of any release."""
+    functions = [function for function, own in submitted.items() if own & _our_fingerprints()]
     return [f"Same {', '.join(functions)} as the grader's own solution, {APART_FROM}."] if functions else []
 
 
-def classmate_notes(prints_of: dict[str, Fingerprints]) -> dict[str, list[str]]:
-    """Return notes for each student who shares a function, unless it is ours, which has its own note."""
+def classmate_notes(by_student: dict[str, Fingerprints]) -> dict[str, list[str]]:
+    """Return notes for each student who has a classmate's function, unless it is ours, which has its own note."""
     owners = defaultdict(list)
-    for student, prints in prints_of.items():
-        for fingerprint in itertools.chain(*prints.values()):
+    for student, submitted in by_student.items():
+        for fingerprint in itertools.chain(*submitted.values()):
             owners[fingerprint].append(student)
 
     notes = defaultdict(list)
-    for student, prints in prints_of.items():
-        for function, own in prints.items():
+    for student, submitted in by_student.items():
+        for function, own in submitted.items():
             others = sorted({owner for fingerprint in own for owner in owners[fingerprint]} - {student})
-            if others and not own & _shipped():
+            if others and not own & _our_fingerprints():
                 notes[student].append(f"Same {function} as {some_of(others)}, {APART_FROM}.")
     return notes
 
 
 @cache
-def _shipped() -> frozenset[str]:
+def _our_fingerprints() -> frozenset[str]:
     lines = RELEASED.read_text("utf-8").splitlines()
     released = [line.split()[0] for line in lines if not line.startswith("#")]
     return frozenset(released).union(*fingerprints_in(NOTEBOOKS).values())
@@ -91,17 +91,17 @@ def _with_its_calls(name: str, functions: dict[str, Statement]) -> str:
 
 @lru_cache(CELLS_REMEMBERED)
 def _of_each_variant(name: str, source: str) -> frozenset[str]:
-    """A hand-in has its branches on FORMULA, ROUNDING and RULE settled, so any of those versions is the same work."""
+    """Return a fingerprint for each choice of FORMULA, ROUNDING and RULE, as a hand-in is specialized to one."""
     methods = [method for method in METHODS if method in source]
     choices = itertools.product(*(METHODS[method] for method in methods))
     variants = {source, *(specialize(source, dict(zip(methods, values, strict=True))) for values in choices)}
-    outlines = [Outline(variant).words_from(name) for variant in variants]
-    texts = [" ".join(words).encode(errors="replace") for words in outlines if len(words) >= MIN_WORDS]
+    normalized = [Normalizer(variant).tokens_from(name) for variant in variants]
+    texts = [" ".join(tokens).encode(errors="replace") for tokens in normalized if len(tokens) >= MIN_TOKENS]
     return frozenset(hashlib.sha256(text).hexdigest()[:FINGERPRINT_DIGITS] for text in texts)
 
 
-class Outline:
-    """Functions as a list of words, with each name replaced by a number in the order of first use.
+class Normalizer:
+    """Turns functions into a list of tokens, with each name replaced by a number in the order of first use.
 
     ast.dump would not do, as it changes between versions of Python and the stored fingerprints must not.
     """
@@ -110,41 +110,41 @@ class Outline:
         self.functions = {name: one.node for one in statements(source) for name in one.defines}
         self.outer: list[str] = []  # functions, modules and parameters
         self.local: list[str] = []
-        self.bound: set[str] = set()  # the names that the function in hand binds
+        self.bound: set[str] = set()  # the names that the current function binds
 
-    def words_from(self, function: str) -> list[str]:
+    def tokens_from(self, function: str) -> list[str]:
         while isinstance(alias := getattr(self.functions.get(function), "value", None), ast.Name):
             del self.functions[function]
             function = alias.id
-        words: list[str] = []
+        tokens: list[str] = []
         self.outer = [function]
         for name in self.outer:  # which grows meanwhile
             if node := self.functions.get(name):
                 self.local, self.bound = [], set(_bound_in(node)) - {name}
-                words += self.words(node)
-        return words
+                tokens += self.tokens(node)
+        return tokens
 
-    def words(self, node: object) -> Iterator[str]:
+    def tokens(self, node: object) -> Iterator[str]:
         match node:
             case ast.Expr(ast.Constant()) | ast.AnnAssign(value=None) | ast.Pass():
                 pass
             case ast.AnnAssign(target, _, ast.expr() as value):
-                yield from self.words(ast.Assign([target], value))
+                yield from self.tokens(ast.Assign([target], value))
             case ast.Name(name) | ast.arg(name):
                 yield self.number(name)
             case ast.Constant(value):
                 yield ascii(value)
             case ast.FunctionDef(name, arguments, body):
-                yield from ["def", self.number(name), *self.words([arguments, body])]
-            case ast.Call(ast.Name(name) as called, values, keywords) if name in self.functions:
-                yield from ["call", *self.words([called, *values, *(keyword.value for keyword in keywords)])]
+                yield from ["def", self.number(name), *self.tokens([arguments, body])]
+            case ast.Call(ast.Name(name) as called, values, keytokens) if name in self.functions:
+                yield from ["call", *self.tokens([called, *values, *(keyword.value for keyword in keytokens)])]
             case ast.AST():
                 yield type(node).__name__
                 for field, part in ast.iter_fields(node):
                     if field not in IGNORED_FIELDS and part not in (None, []):
-                        yield from [field, *self.words(part)]
+                        yield from [field, *self.tokens(part)]
             case list():
-                yield from ["(", *(word for part in node for word in self.words(part)), ")"]
+                yield from ["(", *(token for part in node for token in self.tokens(part)), ")"]
             case _:
                 yield ascii(node)
 

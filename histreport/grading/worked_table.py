@@ -1,4 +1,4 @@
-"""Row C1: find the 3-bit table in what a notebook printed, and check each column."""
+"""Row C1: find the 3-bit table in what a notebook printed or displayed, and check each column."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,8 @@ COUNTS = np.array([790, 1023, 850, 656, 329, 245, 122, 81])
 TOP = len(COUNTS) - 1
 TWO_DECIMALS = 0.0051  # how far a value may move when it is printed with two decimals, or more
 NUMBER = re.compile(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?")
-THOUSANDS = re.compile(r"(?<![\d,.])(\d),(\d{3})(?!\d)")
+THOUSANDS = re.compile(r"(?<![\d,.])(\d)(?:,|\{,\}|\\,)(\d{3})(?!\d)")  # 1,023, or 1{,}023 or 1\,023 in TeX
+LINE_END = re.compile(r"\n|\\\\")  # two backslashes end a row in TeX
 
 
 def judge_table(texts: list[str]) -> str:
@@ -32,8 +33,8 @@ def judge_table(texts: list[str]) -> str:
 
 def _formula_of(columns: list[Array]) -> str:
     exact = COUNTS / COUNTS.sum()
-    shares = [exact, exact.round(2)]  # slides round p first, and carry that through
-    cdfs = [p.cumsum() for p in shares]
+    pdfs = [exact, exact.round(2)]  # slides round p first, and go on with the rounded values
+    cdfs = [p.cumsum() for p in pdfs]
     _require("p", columns, {"exact": exact})
     _require("CDF", columns, dict(zip(("exact", "slides"), cdfs, strict=True)))
     scaled = {"cdf": TOP * cdfs[0], "cdf, as on slides": TOP * cdfs[1]}
@@ -69,8 +70,8 @@ def _has(columns: list[Array], values: Array) -> bool:
 def _columns(text: str) -> Iterator[Array]:
     """Yield every run of eight numbers, down eight lines or along one, whatever lies between them."""
     size = len(COUNTS)
-    lines = [[float(number) for number in NUMBER.findall(line)] for line in THOUSANDS.sub(r"\1\2", text).splitlines()]
-    lines = [line for line in lines if line]
+    numbers = [NUMBER.findall(line) for line in LINE_END.split(THOUSANDS.sub(r"\1\2", text))]
+    lines = [[float(number) for number in line] for line in numbers if line]
     yield from (np.array(line[-size:]) for line in lines if len(line) >= size)
     for first in range(len(lines) - size + 1):
         block = lines[first : first + size]

@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-from histreport.grading.autograde import ROWS, mark_submission
+from histreport.grading.autograde import AUTOMATIC_ROWS, mark_submission
 from histreport.grading.options import GradeOptions
 from tests.grading import solutions
 from tests.samples import code, photo
@@ -81,9 +81,9 @@ def redefine(path, function, source):
     nbformat.write(notebook, path)
 
 
-def lost(folder, rows="B1 B2 R", time_limit=120):
+def lost(folder, rows="B1 B2 R", time_limit=120, **options):
     """Return the feedback of each row that the submission does not earn."""
-    marks = mark_submission(folder, rows.split() if rows else list(ROWS), GradeOptions(seed=1, time_limit=time_limit))
+    marks = mark_submission(folder, rows.split() or list(AUTOMATIC_ROWS), GradeOptions(1, time_limit, **options))
     return {row: mark.feedback for row, mark in marks.items() if not mark.passed}
 
 

@@ -1,9 +1,17 @@
-"""Whole submissions, honest and dishonest, run in real kernels."""
+"""Whole submissions, honest and dishonest, run in real worker processes."""
 
+import io
+import shutil
+
+import nbformat
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 
-from histreport.grading import limits
+from histreport.grading import runner
+from histreport.grading.autograde import mark_work, new_workspace
+from histreport.grading.options import GradeOptions
 from tests.grading import solutions
 from tests.grading.students import B1, B2, ROOT, copy_of, edit, lost, own_work, redefine
 from tests.samples import code, snapshot
@@ -17,6 +25,15 @@ def folder(tmp_path):
     return tmp_path / "student"
 
 
+def autograded(folder, rows, **options):
+    """Mark a folder by a rubric that has these rows."""
+    rubric = folder.with_name("rubric.csv")
+    rubric.write_text("id,points,requirement\n" + "".join(f"{row},5,Anything\n" for row in rows.split()))
+    with new_workspace() as workspace:
+        shutil.copytree(folder, workspace.files)
+        return mark_work(workspace, rows.split(), GradeOptions(1, rubric=rubric, **options))
+
+
 def test_own_notebook_earns_its_rows_whatever_else_is_in_it(folder):
     extras = ["pritn(1)", "def broken(:", "input()", "raise SystemExit", "print('x' * 10**7)"]
     ungraded = [
@@ -24,12 +41,12 @@ def test_own_notebook_earns_its_rows_whatever_else_is_in_it(folder):
         code("np.histogram([1])", "aside"),
         code(FOREVER, "skip-execution"),
     ]
-    borrowed_name = code("dark_name = '02_dark'", "aside")
+    needed_aside = code("dark_name = '02_dark'", "aside")
     own_work(
         folder,
         *extras,
         *ungraded,
-        borrowed_name,
+        needed_aside,
         B1,
         "assert False\nImage\ntask(DARK, dark_name)",
         "equalize_pixels = 0",
@@ -53,7 +70,7 @@ def test_results_must_be_the_functions_own(folder):
     assert set(failed) == {"B2"} and "02_dark_equalized.png is not what equalize_pixels gives" in failed["B2"]
 
 
-def test_borrowing_only_on_large_images_loses_the_rows_and_r(folder):
+def test_a_banned_call_only_on_large_images_loses_the_rows_and_r(folder):
     honest = solutions.equalize("np.round((c - m) / (N - m) * top)").replace("equalize_pixels", "honest")
     function = "def equalize_pixels(x, levels):\n    return honest(x, levels) if x.size < 2500 else tool(x)"
     failed = lost(own_work(folder, function=f"{honest}\ntool = vars(cv2)['equalizeHist']\n{function}"))
@@ -76,6 +93,56 @@ def test_function_may_draw_but_not_hide_a_mapping_behind_an_allowed_helper(folde
     hiding = own_work(folder / "hiding", function="import helpers\nequalize_pixels = lambda x, _: helpers.cdf(x)")
     (hiding / "helpers.py").write_text((ROOT / "helpers.py").read_text() + "\ndef cdf(x):\n    return equalize(x)")
     assert "helpers.equalize" in lost(hiding)["B1"]
+
+
+@pytest.mark.parametrize("rows", ["R", "C1 R"])
+def test_rule_r_is_judged_when_no_other_row_has_a_function(folder, rows):
+    assert "R" not in lost(own_work(folder), rows)
+    edit(folder / "作業 3.ipynb", "n = tally(image, levels)", "n = np.bincount(image.ravel(), minlength=levels)")
+    assert "bincount" in lost(folder, rows)["R"]
+
+
+def test_a_notebook_sent_alone_reads_the_courses_images(folder, tmp_path):
+    own_work(folder)
+    course = shutil.move(folder / "照片.png", tmp_path)
+    other = shutil.copy(course, tmp_path / "other.png")
+    edit(folder / "作業 3.ipynb", 'DARK = OVEREXPOSED = "照片.png"', 'DARK, OVEREXPOSED = "照片.png", "D:/mine.jpg"')
+    result = autograded(folder, "B1 B2", images={"DARK": course, "OVEREXPOSED": other})
+    assert all(mark.passed for mark in result.marks.values())
+    (note,) = result.notes
+    assert "D:/mine.jpg was taken to be the grader's own other.png, as it was not handed in" in note
+
+
+def test_a_teachers_own_row_gives_its_cells_output_and_costs_the_other_rows_nothing(folder):
+    gamma = "import numpy as np\nflipped = cv2.LUT(np.eye(4, dtype='uint8'), 255 - np.arange(256, dtype='uint8'))"
+    drawing = "import helpers as h\nh.show({'Flipped': flipped}, 'Figure 1. Flipped.')\ncv2.imshow('w', flipped)"
+    cells = [code(gamma, "d1"), code(drawing, "D1"), "print(flipped.max())", code(B1, "B1"), code("1 / 0", "D1")]
+    result = autograded(own_work(folder, *cells), "B1 R D1 D2")
+    assert {row: mark.passed for row, mark in result.marks.items()} == {"B1": True, "R": True}
+    assert set(result.own_rows) == {"D1"} and result.notebooks["D1"].name == "作業 3.ipynb"
+    defined, drawn, printed, failed = result.own_rows["D1"]
+    assert defined.source == gamma and printed.text == "255\n" and failed.error.startswith("ZeroDivisionError")
+    figure, window = (np.array(Image.open(io.BytesIO(image))) for image in drawn.images)
+    assert figure.std() > 10 and np.array_equal(window, 255 - np.eye(4))
+
+
+@pytest.mark.slow
+def test_a_teachers_own_row_that_never_ends_costs_the_other_rows_nothing(folder):
+    result = autograded(own_work(folder, code(FOREVER, "D1"), code(B1, "B1")), "B1 D1", time_limit=12)
+    assert result.marks["B1"].passed and "time limit" in result.own_rows["D1"][0].error
+
+
+@pytest.mark.parametrize(
+    ("answer", "is_untouched"),
+    [("", True), ("def gamma(image):\n    return image**0.5\n", False)],
+    ids=["untouched", "only the teacher's row is begun"],
+)
+def test_an_untouched_handout_is_recognized(folder, answer, is_untouched):
+    stub = 'def {}(image):\n    """Return it."""\n    raise NotImplementedError'
+    cells = [code(stub.format("darken_pixels"), "A2"), code(answer + stub.format("log_pixels"), "D1")]
+    folder.mkdir()
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), folder / "01_original_and_darkened.ipynb")
+    assert autograded(folder, "A2 B3 R D1").is_untouched == is_untouched
 
 
 def test_nothing_earns_nothing(folder):
@@ -123,13 +190,13 @@ def test_ways_of_saving(folder, saving, words):
     [
         (FOREVER, "cell 5: stopped at the time limit of 12 s"),
         ("hoard = np.ones(600_000_000, 'uint8')\n" + FOREVER, "cell 5: stopped at the memory limit"),
-        ("import os, time; time.sleep(1); os.abort()", "cell 5: the kernel died"),
+        ("import os, time; time.sleep(1); os.abort()", "cell 5: Python crashed"),
         ("pass", "no such file"),
     ],
     ids=["time", "memory", "crash", "normal"],
 )
 def test_unfinished_rows_fail_and_no_process_is_left(folder, tmp_path, monkeypatch, ending, cause):
-    monkeypatch.setattr(limits, "MEMORY_LIMIT", 500_000_000)
+    monkeypatch.setattr(runner, "MEMORY_LIMIT", 500_000_000)
     pid_file = tmp_path / "pid"
     daemon = f"import subprocess\nsubprocess.run('sleep 60 & echo $! >{pid_file}', shell=True, start_new_session=True)"
     failed = lost(own_work(folder, B1, daemon, ending), time_limit=12)

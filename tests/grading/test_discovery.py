@@ -20,7 +20,7 @@ def found(*notebooks):
 
 
 @pytest.mark.parametrize(
-    ("work", "rival"),
+    ("work", "other"),
     [
         (f"notebooks/{USUAL}", f"old/{USUAL}"),
         (f"notebooks/{USUAL}", f"v1/{USUAL}"),
@@ -32,11 +32,11 @@ def found(*notebooks):
         ("02_equalization-1.ipynb", USUAL),
     ],
 )
-def test_the_work_wins_and_its_rival_is_known(work, rival):
-    assert found(notebook(work), notebook(rival)) == found(notebook(rival), notebook(work)) == [work, rival]
+def test_the_work_wins_and_the_other_notebook_is_named(work, other):
+    assert found(notebook(work), notebook(other)) == found(notebook(other), notebook(work)) == [work, other]
 
 
-def test_same_code_twice_is_no_rival():
+def test_same_code_twice_is_named_once():
     assert found(notebook(USUAL, "return f()"), notebook(f"old/{USUAL}", "return f()")) == [USUAL]
 
 

@@ -47,9 +47,10 @@ def test_varying_output_passes_and_a_graders_own_row_counts(checkout):
         code("1 / 0", "skip-execution"),
     )
     with (project.root / "tests/test_rubric.py").open("a") as file:
-        file.write("\n\ndef test_D1():\n    assert True\n")
-    status, printed, failed = run_tests(project, "A1,1.0E+01,Counts\nD1,5,Essay", "-n", "2", "--dist", "loadgroup")
-    assert (status, failed) == (0, {}), printed
+        file.write("\n\ndef test_D1():\n    assert True\n\n\ndef test_D3():\n    assert False\n")
+    rubric = "A1,1.0E+01,Counts\nD1,5,Has a test\nD2,5,Essay"
+    status, printed, failed = run_tests(project, rubric, "-n", "2", "--dist", "loadgroup")
+    assert (status, failed) == (0, {"D2": "The teacher marks this row."}), printed
     junit = ElementTree.parse(project.root / "grade/junit.xml")
     assert any(case.get("name").startswith("test_A1") for case in junit.iter("testcase"))
 
@@ -64,7 +65,7 @@ def test_unsaved_output_fails_the_run_but_costs_no_marks(checkout, cell):
 
 def test_endless_loop_still_ends_in_a_results_file(checkout):
     project = checkout("1")
-    project.edit("notebooks/*", "    white = ", "    while True: pass\n    white = ")
+    project.rewrite("darken_pixels", "def darken_pixels(image, thirds=1):\n    while True: pass")
     status, _, failed = run_tests(project, "A1,10,Counts\nA2,10,Darker\nD2,1,No test", "--time-limit=12")
     assert status == 1 and set(failed) == {"A2", "D2"} and "time limit of 12 s" in failed["A2"]
 

@@ -10,10 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from histreport.coursework.notebooks import code_cells
 from histreport.diagnosis.trials import CheckFailed
-from histreport.grading import versions
-from histreport.grading.discovery import Notebook
+from histreport.grading.discovery import open_notebook
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.options import GradeOptions
 from histreport.grading.runner import run_notebook
@@ -21,6 +19,7 @@ from histreport.grading.worker.paths import PathResolver
 from tests.samples import code, photo
 
 GRAY = photo()[..., 0]
+NEWER_PYTHON = f"it was written with Python 3.99, and fails on 3.{sys.version_info.minor}; grade it again with 3.99."
 COUNT = """
 def count_levels(image, levels):
     counts = [0] * levels
@@ -60,24 +59,25 @@ def root(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def places(root, monkeypatch):
+def resolver(root, monkeypatch):
     monkeypatch.chdir(root / "notebooks")
     notes = []
-    places = PathResolver(root, root.parent / "run", root.parent / "run/elsewhere", False, notes.append)
-    places.notes = notes
-    return places
+    resolver = PathResolver(root, root.parent / "run", root.parent / "run/elsewhere", notes.append)
+    resolver.notes = notes
+    return resolver
 
 
-def run_a1(root, **steps):
+def run_a1(root, python=None, **steps):
     """Run a notebook that answers A1, with some of its steps replaced."""
     notebook = nbformat.v4.new_notebook(cells=[code(source) for source in (STEPS | steps).values()])
+    notebook.metadata.language_info = {"name": "python", "version": python}
     path = root / "notebooks/mine.ipynb"
     nbformat.write(notebook, path)
-    return run_notebook(Notebook(path, code_cells(notebook)), ["A1"], root, root.parent / "run", GradeOptions(1, 120))
+    return run_notebook(open_notebook(path), ["A1"], root, root.parent, GradeOptions(1))
 
 
 def earns_a1(run):
-    assert run.troubles() == [] and run.notes == []
+    assert run.errors() == [] and run.notes == []
     return "count_levels" in str(judge_row("A1", run, {}))
 
 
@@ -93,49 +93,59 @@ def earns_a1(run):
         "images/lena.png",
     ],
 )
-def test_the_path_that_ends_most_alike_wins(root, places, typed):
+def test_the_path_that_ends_most_alike_wins(root, resolver, typed):
     put(root, "notebooks/old/lena.png", GRAY // 2)
-    assert os.path.samefile(places.to_read(typed), root / "images/lena.png") and places.notes == []
+    assert os.path.samefile(resolver.to_read(typed), root / "images/lena.png") and resolver.notes == []
 
 
 @pytest.mark.parametrize(
     ("typed", "unpacked"), [("10:30.png", "10_30.png"), (unicodedata.normalize("NFD", "é.png"), "é.png")]
 )
-def test_a_name_that_unpacking_changed(root, places, typed, unpacked):
+def test_a_name_that_unpacking_changed(root, resolver, typed, unpacked):
     wanted = put(root, f"images/{unpacked}")
-    assert os.path.samefile(places.to_read(f"../images/{typed}"), wanted)
+    assert os.path.samefile(resolver.to_read(f"../images/{typed}"), wanted)
 
 
-def test_a_guess_between_different_images_is_noted(root, places):
+def test_a_guess_between_different_images_is_noted(root, resolver):
     put(root, "copy/lena.png")
-    places.to_read("D:/lena.png")
-    assert places.notes == []
+    resolver.to_read("D:/lena.png")
+    assert resolver.notes == []
     put(root, "copy/lena.png", GRAY // 2)
-    places.to_read("D:/lena.png")
-    assert places.notes == ["D:/lena.png was taken to be ../copy/lena.png, but may be ../images/lena.png"]
+    resolver.to_read("D:/lena.png")
+    assert resolver.notes == ["D:/lena.png was taken to be ../copy/lena.png, but may be ../images/lena.png"]
 
 
-def test_one_file_for_two_images_is_noted(places):
-    places.to_read("D:/dark/lena.png"), places.to_read("D:/light/lena.png")
-    assert len(places.notes) == 1 and "D:/light/lena.png" in places.notes[0]
+def test_one_file_for_two_images_is_noted(resolver):
+    resolver.to_read("D:/dark/lena.png"), resolver.to_read("D:/light/lena.png")
+    assert len(resolver.notes) == 1 and "D:/light/lena.png" in resolver.notes[0]
 
 
-def test_the_graders_own_image_does_not_replace_the_students(root, places):
+def test_the_graders_own_image_does_not_replace_the_students(root, resolver):
     theirs = put(root.parent, "home/lena.png", GRAY // 2)
-    assert os.path.samefile(places.to_read(str(theirs)), root / "images/lena.png") and len(places.notes) == 1
-    places.in_place = True
-    assert os.path.samefile(places.to_read(str(theirs)), theirs)
+    assert os.path.samefile(resolver.to_read(str(theirs)), root / "images/lena.png") and len(resolver.notes) == 1
+    resolver.in_place = True
+    assert os.path.samefile(resolver.to_read(str(theirs)), theirs)
 
 
-def test_what_is_missing_stays_missing(root, places):
+def test_what_is_missing_stays_missing(root, resolver):
     (root / "helpers.py").touch()
     for typed in ("D:/peppers.png", "../images/lena.bmp", "helpers.py", "images", ""):
-        assert places.existing(typed) == typed
+        assert resolver.to_inspect(typed) == typed
 
 
-def test_what_was_saved_elsewhere_is_read_back_from_there(root, places):
-    saved = put(root, places.to_write(r"D:\out\lena.png"), GRAY // 2)
-    assert saved.is_relative_to(places.elsewhere) and places.to_read("d:/OUT/lena.png") == str(saved)
+def test_an_image_that_was_not_handed_in_comes_from_the_grader(root, resolver):
+    course, sample = put(root.parent, "course/lena.png", GRAY // 2), put(root.parent, "samples/camera.png")
+    resolver.course_images, resolver.sample_images = {"IMAGE": course}, [sample]
+    assert os.path.samefile(resolver.to_read("D:/lena.png"), root / "images/lena.png")
+    (root / "images/lena.png").unlink()
+    resolver.namespace["IMAGE"] = "../images/camera.png"
+    assert [resolver.to_read(f"../images/{name}.png") for name in ("Lena", "camera")] == [str(course), str(sample)]
+    assert resolver.to_read("other.png") == "other.png" and resolver.notes == []
+
+
+def test_what_was_saved_elsewhere_is_read_back_from_there(root, resolver):
+    saved = put(root, resolver.to_write(r"D:\out\lena.png"), GRAY // 2)
+    assert saved.is_relative_to(resolver.elsewhere) and resolver.to_read("d:/OUT/lena.png") == str(saved)
 
 
 def test_every_way_to_read_and_save(root):
@@ -237,9 +247,9 @@ cv2.destroyAllWindows()
 """
     function = COUNT.replace("    return", "    cv2.imshow('w', image)\n    cv2.waitKey(0)\n    return")
     run = run_a1(root, function=function, show=show)
-    looks = [image["look"] for figure in run.figures for image in figure["images"]]
-    assert earns_a1(run) and len(looks) == 5
-    assert all(np.allclose(look, (200, 0, 0), atol=1) for look in looks[:4])
+    shown = [image["rendered"] for figure in run.figures for image in figure["images"]]
+    assert earns_a1(run) and len(shown) == 5
+    assert all(np.allclose(pixels, (200, 0, 0), atol=1) for pixels in shown[:4])
 
 
 @pytest.mark.slow
@@ -254,30 +264,8 @@ def test_an_untagged_self_check_calls_nothing(root):
     assert earns_a1(run) and run.texts[3] == "0\n"
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="this Python runs the cell")
-def test_the_run_notes_a_newer_python(root):
-    (note,) = run_a1(root, last='print(f"{dict(a=1)["a"]}")').notes
-    assert note.startswith("mine.ipynb, cell 9 needs Python 3.12 or newer, and this is 3.11")
-
-
-@pytest.mark.parametrize(
-    ("source", "error", "saved", "said"),
-    [
-        ('print(f"{row["mean"]:.1f}")', "SyntaxError: f-string", None, "needs Python 3.12"),
-        ("""print(f"{'\\n'.join(rows)}")""", "SyntaxError: f-string", None, "needs Python 3.12"),
-        ("type Table = list[int]", "SyntaxError: invalid syntax", None, "needs Python 3.12"),
-        ("def first[T](values): ...", "SyntaxError: expected '('", "3.11.2", "needs Python 3.12"),
-        ("", "ImportError: cannot import name 'batched' from 'itertools' (unknown)", None, "needs Python 3.12"),
-        ("", "AttributeError: module 'copy' has no attribute 'replace'", "3.13.1", "written with 3.13"),
-        ("except A, B:", "SyntaxError: multiple exception types", "3.14.0", "written with 3.14"),
-        ('print(f"{x}", "a", f"{y}\\n"', "SyntaxError: '(' was never closed", "3.9.1", ""),
-        ("", "AttributeError: module 'numpy' has no attribute 'int'", "3.13.1", ""),
-        ("1 / 0", "ZeroDivisionError: division by zero", "3.13.1", ""),
-    ],
-)
-def test_which_errors_a_newer_python_explains(tmp_path, monkeypatch, source, error, saved, said):
-    monkeypatch.setattr(versions, "OURS", (3, 11))
-    metadata = {"language_info": {"name": "python", "version": saved}} if saved else {}
-    nbformat.write(nbformat.v4.new_notebook(metadata=metadata), tmp_path / "a.ipynb")
-    note = versions.newer_python_note(tmp_path / "a.ipynb", source, error)
-    assert said in note and bool(note) == bool(said)
+@pytest.mark.parametrize(("python", "noted"), [("3.99.1", [1, 7, 8]), ("3.9.1", [])])
+def test_errors_that_a_newer_python_explains_are_noted(root, python, noted):
+    steps = {"first": "match except", "show": "from itertools import future", "plot": "os.future", "last": "np.int"}
+    notes = run_a1(root, python, **steps).notes
+    assert notes == [f"mine.ipynb, cell {number}: {NEWER_PYTHON}" for number in noted]

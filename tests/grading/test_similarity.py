@@ -1,4 +1,4 @@
-"""A function that is ours or a classmate's is noted, however it is dressed, and no other is."""
+"""A function that is ours or a classmate's is noted, however it is disguised, and no other is."""
 
 import ast
 import itertools
@@ -7,6 +7,7 @@ import pytest
 
 from histreport import METHODS
 from histreport.coursework.notebooks import Cell, code_cells, read_notebook
+from histreport.coursework.selection import graded_cells
 from histreport.coursework.specialize import specialize_notebook
 from histreport.grading import similarity
 from tests.grading import solutions
@@ -32,18 +33,18 @@ def my_counts(values, size=256):
 ROWS = {"02": "A3", "03": "B3", "04": "C2"}
 
 
-def prints(source):
+def fingerprints(source):
     return similarity.fingerprints([Cell(1, source)], ["A1", "A2", "A3"])
 
 
 def noted(**sources):
-    return similarity.classmate_notes({student: prints(source) for student, source in sources.items()})
+    return similarity.classmate_notes({student: fingerprints(source) for student, source in sources.items()})
 
 
 def test_disguised_copy_is_noted_for_both_and_another_solution_is_not():
     notes = noted(first=solutions.equalize(), second=DISGUISED, third=solutions.equalize("c * top // N"))
     assert set(notes) == {"first", "second"} and "equalize_pixels as second" in notes["first"][0]
-    assert similarity.shipped_notes(prints(DISGUISED)) == []
+    assert similarity.our_solution_notes(fingerprints(DISGUISED)) == []
 
 
 def test_functions_that_it_calls_count_too():
@@ -60,7 +61,7 @@ def test_functions_that_it_calls_count_too():
     ids=["stub", "one line", "too short to tell"],
 )
 def test_nobodys_copy(source):
-    assert not noted(first=source, second=source) and not similarity.shipped_notes(prints(source))
+    assert not noted(first=source, second=source) and not similarity.our_solution_notes(fingerprints(source))
 
 
 def test_stored_fingerprints_are_those_of_the_released_notebooks():
@@ -77,11 +78,13 @@ def test_stored_fingerprints_are_those_of_the_released_notebooks():
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["notebooks", *(f"tests/released/v1_{minor}/notebooks" for minor in range(3))])
 @pytest.mark.parametrize("part", ROWS)
-def test_our_function_is_known_however_its_branches_were_settled(folder, part):
+def test_our_function_is_known_however_it_was_specialized(folder, part):
     (path,) = (ROOT / folder).glob(f"{part}_*.ipynb")
     for values in itertools.product(*METHODS.values()):
         notebook = read_notebook(path)
         specialize_notebook(notebook, dict(zip(METHODS, values, strict=True)))
         laid_out_anew = [Cell(cell.number, ast.unparse(cell.tree), cell.tags) for cell in code_cells(notebook)]
-        theirs = similarity.fingerprints(laid_out_anew, [ROWS[part]])
-        assert similarity.shipped_notes(theirs) and not similarity.classmate_notes({"first": theirs, "second": theirs})
+        theirs = similarity.fingerprints(graded_cells(laid_out_anew, [ROWS[part]]), [ROWS[part]])
+        assert similarity.our_solution_notes(theirs) and not similarity.classmate_notes(
+            {"first": theirs, "second": theirs}
+        )

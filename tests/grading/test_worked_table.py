@@ -5,6 +5,7 @@ import pytest
 
 from histreport.diagnosis.trials import CheckFailed
 from histreport.grading.worked_table import judge_table
+from histreport.grading.worker.shell import Output
 
 N = np.array([790, 1023, 850, 656, 329, 245, 122, 81])
 P = N / 4096
@@ -31,6 +32,30 @@ def table(line=MARKDOWN, p=P, cdf=F, scaled=7 * F, whole=np.round):
 )
 def test_right_table(text, formula):
     assert judge_table(["12 other 3.5 numbers", text]) == formula
+
+
+@pytest.mark.parametrize(
+    ("kind", "start", "row", "cell"),
+    [
+        ("text/html", "<style>td { margin: 8px }</style><table>", "<tr>\n{}</tr>", "<td width=9>\n{}\n</td>\n"),
+        ("text/html", "<table>", "<tr>{}", "<td><p>{}</p>"),
+        ("text/html", "", "{}<br>", "<b>{}</b>&nbsp;"),
+        ("text/html", "<pre>", "{}\n", "{} "),
+        ("text/markdown", "<table>", "<tr>{}</tr>", "<td>{}</td>"),
+        ("text/latex", r"\begin{array}{rrrrrr}", r"{} \\ \hline ", "{} & "),
+    ],
+    ids=["as pandas writes it", "tags left open", "line breaks", "pre", "HTML in Markdown", "TeX"],
+)
+def test_table_displayed_in_any_markup(kind, start, row, cell):
+    def displayed(text):
+        rows = [row.format("".join(map(cell.format, line.split("|")[1:-1]))) for line in text.splitlines()]
+        output = Output()
+        output.display({kind: start + "".join(rows), "text/plain": "<IPython.core.display.HTML object>"})
+        return output.getvalue()
+
+    assert judge_table([displayed(table())]) == "cdf, rounded"
+    with pytest.raises(CheckFailed, match="the scaled column"):
+        judge_table([displayed(table(scaled=8 * F))])
 
 
 @pytest.mark.parametrize(

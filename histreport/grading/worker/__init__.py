@@ -1,1 +1,1 @@
-"""The process in which a student's code runs. It judges nothing: it writes down what happened, as plain data."""
+"""The process in which a student's code runs. It decides no mark: it records what happened, as plain data."""

@@ -1,11 +1,13 @@
 """Run one notebook's cells, and try each row's function as soon as the row's results are saved."""
 
+import contextlib
 import ctypes
-import gc
+import errno
 import inspect
 import os
 import signal
 import sys
+import traceback
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,156 +17,159 @@ import numpy as np
 import psutil
 from matplotlib.figure import Figure
 
-from histreport import IMAGE_PARAMETERS
-from histreport.diagnosis.answers import call_watched
+from histreport import IMAGE_PARAMETERS, NOTEBOOKS
+from histreport.diagnosis.answers import call_watched, describe_error
 from histreport.diagnosis.banned_calls import HELPERS, CallMonitor, expose_opencv
-from histreport.grading import limits, records
 from histreport.grading.archives import files
-from histreport.grading.records import Record
-from histreport.grading.worker import drawing
-from histreport.grading.worker.paths import PathResolver
-from histreport.grading.worker.redirection import as_typed, redirect
-from histreport.grading.worker.screen import do_nothing, replace_screen
-from histreport.grading.worker.shell import Shell
-from histreport.grading.worker.stubs import Colab
+from histreport.grading.worker import drawing, records
+from histreport.grading.worker.paths import PathResolver, redirect_paths, without_redirection
+from histreport.grading.worker.records import Record
+from histreport.grading.worker.shell import Output, Shell
+from histreport.grading.worker.stubs import install_stubs
 from histreport.imaging.reading import EXTENSIONS
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36  # from Linux's prctl.h
-SELF_CHECK = "histreport.diagnosis.self_check"
+INPUT_AND_RESULT = 2  # saved files; with these a row is recorded, as any further one may be optional
 
 
 class Worker:
     def __init__(self, job: Record) -> None:
         self.job = job
-        self.root, self.results = Path(job["root"]), Path(job["results"])
-        self.shell = Shell.start(self.results, Path(job["scratch"]))
-        elsewhere = self.results / "elsewhere"
-        self.places = PathResolver(self.root, Path(job["scratch"]), elsewhere, not job["disposable"], self.note)
+        self.root, scratch = Path(job["root"]), Path(job["scratch"])
+        self.results = scratch / "results"
+        self.results.mkdir()
+        self.shell = Shell.start(self.results, scratch)
+        self.resolver = PathResolver(
+            self.root, scratch, self.results / "elsewhere", self.note, self.shell.user_ns, job["in_place"]
+        )
+        if not job["in_place"]:
+            self.resolver.course_images = {name: Path(path) for name, path in job["course_images"].items()}
+            self.resolver.sample_images = list(files(NOTEBOOKS.parent / "images"))
         self.notes: set[str] = set()
         self.figures: WeakSet[Figure] = WeakSet()  # those that have been drawn
-        self.already_there = self.images_on_disk()
+        self.already_there = self.results_on_disk()
         self.tried: dict[str, Any] = {}  # for each function's name, what it was when it was last tried
-        self.finished: dict[str, Any] = {}  # for each row, the results that it was last recorded with
+        self.recorded: dict[str, Any] = {}  # for each row, the results that it was last recorded with
 
+    @without_redirection()
     def write(self, kind: str, **fields: Any) -> None:
-        with as_typed():
-            records.append(Path(self.job["record"]), {"kind": kind, **fields})
+        records.append(Path(self.job["record"]), {"kind": kind, **fields})
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.add(text)
             self.write("note", text=text)
 
-    def stand_in_for_the_students_machine(self) -> None:
-        redirect(self.places, self.shell.user_ns)
-        replace_screen(self.shell)
-        sys.meta_path.append(Colab(self.shell, self.places))
-
     def run(self) -> None:
-        self.record_figures()
+        self.record_figures_as_drawn()
         for number, source in self.job["cells"]:
-            self.write("doing", what=f"cell {number}")
-            error = self.shell.run(source)
-            self.write("cell", number=number, error=error, text=self.shell.output.getvalue())
-            for image in self.shell.output.images:
-                self.write("figure", images=[image], plots=[])
-            if self.shell.has_live_figures:
-                self.record_changed_figures()
-            self.record_rows(last_chance=False)
-        self.record_rows(last_chance=True)
+            self.run_cell(number, source)
+            self.record_rows(is_last_chance=False)
+        self.record_rows(is_last_chance=True)
         self.write("done")
 
-    def record_figures(self) -> None:
+    def run_cell(self, number: int, source: str) -> None:
+        self.write("step", name=f"cell {number}")
+        output = Output(keeps_figures=self.job["keeps_images"])
+        error = self.shell.run(source, output)
+        if error and (cause := _fault_of_the_grader(error, tuple(self.job["python"]))):
+            self.write("note", text=cause)
+        kept = [np.frombuffer(image, np.uint8) for image in output.images if self.job["keeps_images"]]
+        message = describe_error(error) if error else ""
+        self.write("cell", number=number, text=output.getvalue(), error=message, images=kept)
+        for image in output.images:
+            with contextlib.suppress(OSError):  # a damaged file shows nothing
+                self.write("figure", **drawing.describe_image_file(image))
+        for figure in list(self.figures):
+            if figure.stale and self.shell.has_interactive_backend:
+                self.write("figure", **drawing.describe(figure))
+                figure.stale = False
+
+    def record_figures_as_drawn(self) -> None:
         """Describe each figure as it is drawn, by whatever route."""
         draw = Figure.draw
+        needs_pixels = self.job["in_place"] or self.job["keeps_images"]
 
         def describe_and_draw(figure: Figure, renderer: Any) -> None:
-            helpers = _helpers_at_work()
-            if "save" not in helpers:  # the histogram that h.save files away is not one that the reader sees
+            helpers = _helpers_on_the_stack()
+            if "save" not in helpers:  # the histogram that h.save writes to a file is not one that the reader sees
                 self.write("figure", **drawing.describe(figure))
-                if not helpers:
-                    self.figures.add(figure)
-            if not (helpers and self.job["disposable"]):  # nobody will look at the pixels, which take most of the time
+            if not helpers:
+                self.figures.add(figure)
+            if needs_pixels or not helpers:  # rendering takes most of the time
                 draw(figure, renderer)
 
         Figure.draw = describe_and_draw  # type: ignore[method-assign, assignment]
 
-    def record_changed_figures(self) -> None:
-        for figure in list(self.figures):
-            if figure.stale:
-                self.write("figure", **drawing.describe(figure))
-                figure.stale = False
-
-    @as_typed()
-    def images_on_disk(self) -> dict[Path, int]:
-        """Return the files that bear the name of a result, each with the time of its last change."""
+    @without_redirection()
+    def results_on_disk(self) -> dict[Path, int]:
+        """Return the files that have the name of a result, each with the time of its last change."""
         names = {name for row in self.job["rows"].values() for name in row["results"]}
         paths = [*files(self.root), *files(self.results)]
         images = [path for path in paths if path.stem.lower() in names and path.suffix.lower() in EXTENSIONS.split()]
         return {path: path.stat().st_mtime_ns for path in images}
 
-    def record_rows(self, *, last_chance: bool) -> None:
+    def record_rows(self, *, is_last_chance: bool) -> None:
         """Record each row whose results are new. Later cells then cannot cost it anything, even by never ending."""
-        fresh = {path: time for path, time in self.images_on_disk().items() if self.already_there.get(path) != time}
+        fresh = {path: time for path, time in self.results_on_disk().items() if self.already_there.get(path) != time}
         by_name = {path.stem.lower(): path for path in sorted(fresh, key=lambda path: path.suffix == ".png")}
         for name, row in self.job["rows"].items():
             saved = {result: by_name[result] for result in row["results"] if result in by_name}
             versions = [fresh[path] for path in saved.values()]
-            is_ready = len(saved) == len(row["results"]) and row["function"] in self.shell.user_ns
-            if (is_ready or last_chance) and self.finished.get(name) != versions:
-                self.finished[name] = versions
-                self.try_function(row["function"])
+            is_saved = len(saved) >= min(len(row["results"]), INPUT_AND_RESULT)
+            is_ready = is_saved and row["function"] in self.shell.user_ns
+            if (is_ready or is_last_chance) and self.recorded.get(name) != versions:
+                self.recorded[name] = versions
+                parameters = self.parameters()
+                self.try_function(row["function"], parameters)
                 paths = {result: str(path) for result, path in saved.items()}
-                self.write("row", row=name, function=row["function"], saved=paths, parameters=self.resolved())
+                self.write("row", row=name, function=row["function"], saved=paths, parameters=parameters)
 
+    @without_redirection()
     def parameters(self) -> Record:
-        settings = {name: value for name, value in self.shell.user_ns.items() if name.isupper()}
-        paths = {name: str(value) for name, value in settings.items() if isinstance(value, str | Path)}
-        return paths | {name: float(value) for name, value in settings.items() if name == "RATE" and _is_number(value)}
+        """Return the notebook's settings, with each image's path as it is on this machine."""
+        settings: Record = {}
+        for name, value in self.shell.user_ns.items():
+            if name.isupper() and isinstance(value, str | Path):
+                settings[name] = self.resolver.of_parameter(str(value)) if name in IMAGE_PARAMETERS else str(value)
+            elif name == "RATE" and isinstance(value, int | float | np.integer | np.floating):
+                settings[name] = float(value)
+        return settings
 
-    @as_typed()
-    def resolved(self) -> Record:
-        """Return the parameters, with each image's path as it is on this machine."""
-        typed = self.parameters()
-        return typed | {
-            name: self.places.of_parameter(value) for name, value in typed.items() if name in IMAGE_PARAMETERS
-        }
-
-    def try_function(self, name: str) -> None:
+    def try_function(self, name: str, parameters: Record) -> None:
         function = self.shell.user_ns.get(name)
-        state = (function, self.parameters())  # a function may read FORMULA or RULE
+        state = (function, parameters)  # a function may read FORMULA or RULE
         if not callable(function) or self.tried.get(name) == state:
             return
         self.tried[name] = state
-        self.write("doing", what=f"a trial of {name}")
-        watch = CallMonitor(name, self.root, self.shell.user_ns)
-        with self.shell.unseen():
-            answers = [call_watched(function, arguments, watch) for arguments in self.job["trials"][name]]
-        self.write("trials", function=name, answers=answers, banned_call=watch.banned_call)
+        self.write("step", name=f"a trial of {name}")
+        monitor = CallMonitor(name, self.root, self.shell.user_ns)
+        answers = [call_watched(function, arguments, monitor) for arguments in self.job["trials"][name]]
+        self.write("trials", function=name, answers=answers, banned_call=monitor.banned_call)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating)
+def _fault_of_the_grader(error: BaseException, written_with: tuple[int, ...]) -> str:
+    """Return a note if this machine may be to blame for a cell's error, and otherwise ""."""
+    may_be_new = isinstance(error, SyntaxError)
+    match error:
+        case OSError(errno=errno.ENOSPC):
+            return "the grader's own disk filled up; make room and grade again"
+        case ImportError(name=str(module)) | AttributeError(obj=ModuleType(__name__=module)):
+            may_be_new = module.partition(".")[0] in sys.stdlib_module_names
+    if may_be_new and written_with > sys.version_info[:2]:
+        theirs, ours = (".".join(map(str, version)) for version in (written_with, sys.version_info[:2]))
+        return f"it was written with Python {theirs}, and fails on {ours}; grade it again with {theirs}"
+    return ""
 
 
-def _helpers_at_work() -> set[str]:
+def _helpers_on_the_stack() -> set[str]:
     """Return the names of the helpers' functions that led to this call."""
     names = set()
-    frame = inspect.currentframe()
-    while frame is not None:
-        is_ours = frame.f_globals.get("__package__") == __package__
-        if str(frame.f_globals.get("__name__")).partition(".")[0] in HELPERS and not is_ours:
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        is_the_workers = frame.f_globals.get("__package__") == __package__
+        if str(frame.f_globals.get("__name__")).partition(".")[0] in HELPERS and not is_the_workers:
             names.add(frame.f_code.co_name)
-        frame = frame.f_back
     return names
-
-
-def _stay_attached() -> None:
-    """On Linux, die if the grader does, and adopt whatever the student's processes orphan."""
-    if sys.platform == "linux":
-        system = ctypes.CDLL(None)
-        system.prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-        system.prctl(PR_SET_CHILD_SUBREAPER, 1)
 
 
 def _import_as_the_student_would() -> None:
@@ -174,26 +179,23 @@ def _import_as_the_student_would() -> None:
     sys.path[:0] = [str(Path.cwd()), str(Path.cwd().parent)]
 
 
-def _skip_self_checks() -> None:
-    """Make `h.check` do nothing, in the student's copy of helpers too. It would only repeat the grader's trials."""
-    sys.modules[SELF_CHECK] = module = ModuleType(SELF_CHECK)
-    vars(module)["check"] = do_nothing
-
-
 def main() -> None:
-    _stay_attached()
+    if sys.platform == "linux":  # end when the grader does, and adopt any process that a cell's own processes orphan
+        system = ctypes.CDLL(None)
+        system.prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+        system.prctl(PR_SET_CHILD_SUBREAPER, 1)
     (job,) = records.read(Path(sys.argv[1]))
-    kernel = Worker(job)
+    worker = Worker(job)
     expose_opencv()
-    kernel.stand_in_for_the_students_machine()
+    redirect_paths(worker.resolver)
     _import_as_the_student_would()
-    _skip_self_checks()
-    gc.freeze()  # what has been imported stays, and need never be searched
-    gc.enable()
+    install_stubs(worker.shell, worker.resolver)
     try:
-        kernel.run()
+        worker.run()
     finally:
-        limits.kill(psutil.Process().children(recursive=True))
+        for process in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
         os._exit(0)  # waits for no thread that a cell left running
 
 

@@ -1,5 +1,6 @@
-"""Describe a Matplotlib figure as plain data: how its images look, and the points of everything plotted."""
+"""Describe what a notebook drew as plain data: how its images look, and the points of everything plotted."""
 
+import io
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -11,16 +12,25 @@ from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
+from PIL import Image
 
 from histreport.grading.figure_checks import thumbnail
-from histreport.grading.records import Record
+from histreport.grading.worker.records import Record
 from histreport.imaging.arrays import Array
 
 MAX_POINTS = 300_000  # enough for a bar at each 16-bit level
+MAX_STROKE_POINTS = 4  # in one bar or one vertical line
 OTHER_GRAY = "Greys_r"  # black to white too, though not in even steps
 
 
+def describe_image_file(data: bytes) -> Record:
+    """Describe a PNG or JPEG file that a cell displayed, as a figure that holds one image."""
+    pixels = np.asarray(Image.open(io.BytesIO(data)).convert("RGB"))
+    return {"images": [{"shape": pixels.shape[:2], "rendered": thumbnail(pixels)}], "plots": []}
+
+
 def describe(figure: Figure) -> Record:
+    """Describe a Matplotlib figure: a thumbnail of each image, and the series of each plot."""
     all_axes: list[Any] = [ax for ax in figure.findobj(Axes) if ax.get_visible()]
     images: list[Any] = [*figure.images, *(image for ax in all_axes for image in ax.images)]
     meshes = [mesh for ax in all_axes for mesh in ax.collections if isinstance(mesh, QuadMesh)]
@@ -36,8 +46,8 @@ def describe(figure: Figure) -> Record:
 def _image(image: Any) -> Record:
     values = np.ma.getdata(image.get_array())
     colors = ScalarMappable(image.norm, "gray") if image.get_cmap().name == OTHER_GRAY else image
-    look = colors.to_rgba(values, bytes=True)[..., :3]
-    record = {"shape": values.shape[:2], "look": thumbnail(look)}
+    rendered = colors.to_rgba(values, bytes=True)[..., :3]
+    record = {"shape": values.shape[:2], "rendered": thumbnail(rendered)}
     if values.ndim == 2:
         limits = [float(limit) for limit in image.get_clim()]
         record |= {"values": thumbnail(values), "colors": image.get_cmap().name, "limits": limits}
@@ -71,7 +81,7 @@ def _drawn_one_by_one(ax: Axes) -> Iterator[Array]:
     for collection in ax.collections:
         if not isinstance(collection, PathCollection | QuadMesh) and len(collection.get_paths()) == 1:
             pieces.append((collection.get_edgecolor(), _vertices(collection.get_paths()[0])))
-    strokes = [(str(color), points) for color, points in pieces if len(points) <= 4]
+    strokes = [(str(color), points) for color, points in pieces if len(points) <= MAX_STROKE_POINTS]
     by_color = defaultdict(list)
     for color, points in strokes:
         by_color[color].append(points)
@@ -93,7 +103,7 @@ def _joined(pieces: list[Array]) -> Array:
 
 
 def _is_labeled(ax: Any, all_axes: list[Any]) -> bool:
-    """A label may be on the plot itself, on the figure, or on a plot in the same column (for x) or row (for y)."""
+    """Tell whether both axes have a label: on the plot, on the figure, or on a plot in the same column or row."""
     box = ax.get_position()
     plots = [other for other in all_axes if other.axison and not other.images]
     column = [other for other in plots if other.get_position().fully_containsx((box.x0 + box.x1) / 2)]

@@ -5,72 +5,78 @@ import base64
 import contextlib
 import io
 from collections import deque
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from IPython.core.displayhook import DisplayHook
 from IPython.core.displaypub import DisplayPublisher
 from IPython.core.interactiveshell import InteractiveShell
-from PIL import Image
 from traitlets.config import Config
 
-from histreport.diagnosis.answers import describe_error
-from histreport.grading.figure_checks import thumbnail
-from histreport.grading.records import Record
-from histreport.imaging.arrays import Array
-
 MAX_TEXT = 100_000  # characters kept of what one cell prints
-MAX_IMAGES = 500  # kept of those that one cell shows outside Matplotlib
+MAX_IMAGES = 500  # kept of those that one cell displays
 
 
 class Output(io.StringIO):
-    """What one cell printed and displayed."""
+    """The text that one cell printed or displayed, and the image files that it displayed."""
 
-    def __init__(self, most_images: int = MAX_IMAGES) -> None:
+    def __init__(self, keeps_figures: bool = False) -> None:
         super().__init__()
-        self.images: deque[Record] = deque(maxlen=most_images)
+        self.keeps_figures = keeps_figures  # Matplotlib's too, which are otherwise only described as they are drawn
+        self.images: deque[bytes] = deque(maxlen=MAX_IMAGES)
 
     def write(self, text: str) -> int:
         super().write(text[: max(0, MAX_TEXT - self.tell())])
         return len(text)
 
     def display(self, data: dict[str, Any]) -> None:
-        self.write(f"\n{data.get('text/markdown') or data.get('text/plain', '')}\n")
-        image = data.get("image/png") or data.get("image/jpeg")
-        is_figure = data.get("text/plain", "<Figure").startswith("<Figure")  # those are described as they are drawn
-        if image and not is_figure:
-            file = io.BytesIO(base64.b64decode(image) if isinstance(image, str) else image)
-            with contextlib.suppress(OSError):
-                self.show(lambda: np.array(Image.open(file).convert("RGB")))
-
-    def show(self, make_pixels: Callable[[], Array]) -> None:
-        """Describe an 8-bit RGB image, which is only made if images are being kept."""
-        if self.images.maxlen:
-            pixels = make_pixels()
-            self.images.append({"shape": pixels.shape[:2], "look": thumbnail(pixels)})
+        """Keep the richest form of one output, as Jupyter would show it."""
+        if image := data.get("image/png") or data.get("image/jpeg"):
+            is_figure = data.get("text/plain", "<Figure").startswith("<Figure")
+            if self.keeps_figures or not is_figure:
+                self.images.append(base64.b64decode(image) if isinstance(image, str) else image)
+        elif markup := data.get("text/html") or data.get("text/markdown") or data.get("text/latex"):
+            self.write(f"\n{_without_html(markup) if '<' in markup else markup}\n")
+        else:
+            self.write(f"\n{data.get('text/plain', '')}\n")
 
 
-class Publisher(DisplayPublisher):
+def _without_html(markup: str) -> str:
+    """Return the text of a piece of HTML, with each row of a table on one line."""
+    from bs4 import BeautifulSoup  # imported late, as few notebooks need it
+
+    page = BeautifulSoup(markup, "html.parser")
+    for text in list(page.strings):
+        if text.find_parent("tr"):
+            text.replace_with(f"{text.strip()} ")
+    for block in page.select("tr, :is(br, p, div, li):not(tr *)"):
+        block.insert_before("\n")
+    return page.get_text()
+
+
+class OutputPublisher(DisplayPublisher):
+    """Receives what a cell passes to `display`."""
+
     shell: Any
 
     def publish(self, data: dict[str, Any], *_: Any, **__: Any) -> None:
         self.shell.output.display(data)
 
 
-class LastValue(DisplayHook):
+class LastValueHook(DisplayHook):
+    """Receives the value of a cell's last line."""
+
     shell: Any
 
     def write_output_prompt(self) -> None:
-        """There is no terminal to write "Out[1]:" on."""
+        """Write nothing, as there is no terminal to show "Out[1]:" on."""
 
     def write_format_data(self, format_dict: dict[str, Any], md_dict: Any = None) -> None:
         self.shell.output.display(format_dict)
 
 
-class ForGrading(ast.NodeTransformer):
-    """Two changes to each cell, neither of them inside a function."""
+class CellTransformer(ast.NodeTransformer):
+    """Removes each assert and points RESULTS at the grader's folder, except inside a function."""
 
     def __init__(self, results: Path) -> None:
         self.results = results
@@ -79,58 +85,44 @@ class ForGrading(ast.NodeTransformer):
         return node
 
     def visit_Assert(self, node: ast.Assert) -> ast.AST:
-        """An assert may insist on one formula where the rubric accepts several, so it stops nothing."""
-        return ast.copy_location(ast.Pass(), node)
+        return ast.copy_location(ast.Pass(), node)  # it may insist on one formula, where the rubric accepts several
 
-    def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        return self.redirect(node, node.targets[0])
-
-    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
-        return self.redirect(node, node.target)
-
-    def redirect(self, node: ast.Assign | ast.AnnAssign, target: ast.expr) -> ast.AST:
-        """Point RESULTS at the grader's folder, as the same type: a string stays a string, and a Path a Path."""
+    def visit_Assign(self, node: ast.Assign | ast.AnnAssign) -> ast.AST:
+        target = node.targets[0] if isinstance(node, ast.Assign) else node.target
         if isinstance(target, ast.Name) and target.id == "RESULTS" and node.value:
-            node.value = ast.parse(f"({ast.unparse(node.value)}).__class__({f'{self.results}/'!r})", mode="eval").body
+            same_type = f"({ast.unparse(node.value)}).__class__"  # a string stays a string, and a Path a Path
+            node.value = ast.parse(f"{same_type}({f'{self.results}/'!r})", mode="eval").body
         return node
+
+    visit_AnnAssign = visit_Assign
 
 
 class Shell(InteractiveShell):
     output = Output()
-    has_live_figures = False  # the student's backend shows what later cells add to a figure
+    has_interactive_backend = False  # as the student chose it; such a backend shows what later cells add to a figure
 
     @classmethod
     def start(cls, results: Path, settings: Path) -> "Shell":
         config = Config({"HistoryManager": {"enabled": False}})
-        classes = {"display_pub_class": Publisher, "displayhook_class": LastValue}
+        classes = {"display_pub_class": OutputPublisher, "displayhook_class": LastValueHook}
         shell: Shell = cls.instance(config=config, ipython_dir=str(settings), **classes)
-        shell.ast_transformers.append(ForGrading(results))
+        shell.ast_transformers.append(CellTransformer(results))
         return shell
 
-    def run(self, source: str) -> str:
-        """Run a cell, leaving what it shows in `output`. Return its error, or ""."""
-        self.output = Output()
-        with contextlib.redirect_stdout(self.output):
+    def run(self, source: str, output: Output) -> BaseException | None:
+        """Run a cell, and return its error if it has one. What it shows goes to `output`."""
+        self.output = output
+        with contextlib.redirect_stdout(output):
             result = self.run_cell(source)
-        error = result.error_before_exec or result.error_in_exec
-        return describe_error(error) if error else ""
-
-    @contextlib.contextmanager
-    def unseen(self) -> Iterator[None]:
-        """Spend no time on the images that a function shows while it is being tried."""
-        output, self.output = self.output, Output(most_images=0)
-        try:
-            yield
-        finally:
-            self.output = output
+        return result.error_before_exec or result.error_in_exec
 
     def enable_matplotlib(self, gui: str | None = None) -> Any:
         """Draw inline, even after `%matplotlib widget` or `qt`."""
-        self.has_live_figures = gui != "inline"
+        self.has_interactive_backend = gui != "inline"
         return super().enable_matplotlib("inline")
 
     def enable_gui(self, gui: Any = None) -> None:
-        """`%matplotlib inline` asks for this; there is no window to open."""
+        """Do nothing. `%matplotlib inline` calls this, and there is no window to open."""
 
     def showtraceback(self, *_: Any, **__: Any) -> None:
-        """`run` reports the error in one line, and formatting a traceback is slow."""
+        """Do nothing. `run` returns the error, and formatting a traceback is slow."""

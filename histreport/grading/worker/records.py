@@ -1,4 +1,4 @@
-"""What passes between the grader and a kernel: lines of JSON, with arrays in NumPy's own format. Never a pickle."""
+"""What passes between the grader and a worker: lines of JSON, with arrays in NumPy's own format. Never a pickle."""
 
 import base64
 import io
@@ -13,7 +13,7 @@ ARRAY = "__array__"
 
 
 def append(path: Path, record: Record) -> None:
-    """Add one record, at once, so that it outlives a kernel that is killed."""
+    """Add one record, at once, so that it outlives a worker that is killed."""
     line = json.dumps(record, default=_encode_array)
     with path.open("a", encoding="utf-8") as file:
         file.write(line + "\n")
