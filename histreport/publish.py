@@ -1,48 +1,63 @@
-"""Move a finished build into the output folder: all of it or none, and never at the cost of a user's file.
+"""Move finished outputs into their folder: all of them or none, and never at the cost of a user's file.
 
-A `.written` ledger, in sha256sum's format, records what the build and `helpers.save` wrote. A file may be replaced or
-cleared only while it still matches its entry.
+A `.written` list, in sha256sum's format, records what a build, grading and `helpers.save` wrote. A file may be
+replaced or cleared only while it still matches its entry.
 """
 
+import contextlib
 import itertools
 import signal
+from collections.abc import Sequence
 from pathlib import Path
 
-from histreport.imaging.writing import LEDGER, digest
+from histreport.imaging.writing import WRITTEN_LIST, digest
 
-BUILT = ("report.*", "*.zip", "results/**/*", "notebooks/*")  # a ledger has no say over any other file
+BUILD_OUTPUTS = ("report.*", "*.zip", "results/**/*", "notebooks/*")
+LASTING = ("report.html", "report.pdf", "*.zip")  # each stays until a build makes its like
+MAX_KEPT_NAMED = 5
 
 
-def publish(draft: Path, out: Path, inputs: set[Path]) -> None:
-    """Replace the last build with the one in `draft`, a folder inside `out`. Images in `inputs` are never lost."""
-    drafted = [path for path in draft.rglob("*") if path.is_file() and path.name != LEDGER]
+def publish(
+    draft: Path, out: Path, inputs: set[Path], outputs: Sequence[str] = BUILD_OUTPUTS, lasting: Sequence[str] = LASTING
+) -> None:
+    """Replace the last run's files with those in `draft`, a folder inside `out`. Files in `inputs` are never lost.
+
+    Only files that match the patterns in `outputs` are ever cleared, whatever a list holds.
+    """
+    drafted = [path for path in draft.rglob("*") if path.is_file() and path.name != WRITTEN_LIST]
     new = {out / path.relative_to(draft): path for path in drafted}
-    ours = written(out) - inputs
-    # The report in the other format, and a hand-in's zip, stay until a build makes their like.
-    staying = {path for path in ours - new.keys() if path.parent == out and path.name != LEDGER}
+    ours = written(out, outputs) - inputs
+    staying = {path for pattern in lasting for path in out.glob(pattern) if path in ours and path not in new}
 
     entries = [f"{digest(new.get(path, path))}  {path.relative_to(out)}\n" for path in sorted({*new, *staying})]
-    (draft / LEDGER).write_text("".join(entries), encoding="utf-8")
-    new[out / LEDGER] = draft / LEDGER
+    (draft / WRITTEN_LIST).write_text("".join(entries), encoding="utf-8")
+    new[out / WRITTEN_LIST] = draft / WRITTEN_LIST
 
-    set_aside = {path: spare_name(path) for path in new if path.exists() and path not in ours}
+    edited = sorted((path for path in new if path.exists() and path not in ours), key=lambda path: len(path.parts))
+    set_aside = {path: spare_name(path) for path in edited}
     cleared = {path: draft / f".old-{number}" for number, path in enumerate(ours - staying)}
     placed = {source: path for path, source in new.items()}
     move_all([*set_aside.items(), *cleared.items(), *placed.items()])
-    for path, spare in set_aside.items():
-        print(f"Kept your own {path.relative_to(out)} as {spare.name}")
+    for folder in {path.parent for path in cleared}:
+        with contextlib.suppress(OSError):  # it is not empty
+            folder.rmdir()
+
+    for path in edited[:MAX_KEPT_NAMED]:
+        print(f"Kept your own {path.relative_to(out)} as {set_aside[path].name}")
+    if len(edited) > MAX_KEPT_NAMED:
+        print(f"Kept {len(edited) - MAX_KEPT_NAMED} more in the same way")
 
 
-def written(out: Path) -> set[Path]:
-    """Return the files under `out` that we wrote and nobody has changed since, and the ledgers themselves."""
-    ledgers = {path for path in (out / LEDGER, out / "results" / LEDGER) if path.is_file()}
+def written(out: Path, outputs: Sequence[str]) -> set[Path]:
+    """Return the files under `out` that we wrote and nobody has changed since, and the lists themselves."""
+    lists = {path for path in (out / WRITTEN_LIST, out / "results" / WRITTEN_LIST) if path.is_file()}
     digests: dict[Path, set[str]] = {}
-    for ledger in ledgers:
-        for line in ledger.read_text(encoding="utf-8", errors="replace").splitlines():
+    for listing in lists:
+        for line in listing.read_text(encoding="utf-8", errors="replace").splitlines():
             checksum, _, name = line.partition("  ")
-            digests.setdefault(ledger.parent / name, set()).add(checksum)
-    listed = [path for pattern in BUILT for path in out.glob(pattern) if path in digests and path.is_file()]
-    return ledgers | {path for path in listed if digest(path) in digests[path]}
+            digests.setdefault(listing.parent / name, set()).add(checksum)
+    listed = [path for pattern in outputs for path in out.glob(pattern) if path in digests and path.is_file()]
+    return lists | {path for path in listed if digest(path) in digests[path]}
 
 
 def move_all(moves: list[tuple[Path, Path]]) -> None:
@@ -56,7 +71,7 @@ def move_all(moves: list[tuple[Path, Path]]) -> None:
         except OSError as error:
             for back, moved in reversed(moves[:done]):
                 moved.replace(back)
-            raise OSError(f"cannot replace {source.name}: {error.strerror}; close it and build again") from None
+            raise OSError(f"cannot replace {source.name}: {error.strerror}; close it and try again") from None
 
 
 def spare_name(path: Path) -> Path:
