@@ -1,13 +1,13 @@
-"""Turn executed notebooks into one plain HTML body, which pandoc then sets as a web page or for Typst.
+"""Turn executed notebooks into one plain HTML body, which pandoc then converts to a web page or to Typst.
 
-A `data-block` attribute marks what templates/blocks.lua sets differently in the two formats.
+A `data-block` attribute marks what templates/blocks.lua converts differently for the two formats.
 """
 
 import html
 import re
 import urllib.parse
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -21,19 +21,19 @@ from histreport.coursework.selection import is_printed
 from histreport.export import images, tables
 from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
-from histreport.export.numbering import OWN_CAPTION_NUMBER, Numbering
-from histreport.export.outputs import image_notes, output_html, printed_outputs, source_html, without_controls
+from histreport.export.numbering import HEADING, Numbering, mark_numbered_equation
+from histreport.export.outputs import Block, image_notes, output_html, printed_outputs, source_html
 from histreport.export.sanitize import sanitize
 from histreport.imaging.slider import SLIDER
 
-SHORT_CODE_LINES = 8  # code this short stays on the page of its printed output
+EDITORS_ALT_TEXT = re.compile(r".*\.(png|jpe?g|gif|bmp|svg)|alt|alt text|image|img|", re.IGNORECASE)  # no caption
 
 
 @dataclass(frozen=True)
 class ReportMetadata:
     """What a report says of itself. These are the user's words, so they reach the templates as data."""
 
-    title: str = TITLE
+    title: str | None = None  # None for a single notebook's own title, or else the project's
     course: str = ""
     author: str = ""
     student_id: str = ""
@@ -52,162 +52,136 @@ class Equation:
     place: str
 
 
-@dataclass
-class Block:
-    """A fragment of the body, and the cell that it came from."""
-
-    fragment: BeautifulSoup
-    notebook: str = ""
-    place: str = "the list of references"
-    is_solution: bool = False
-
-    def __str__(self) -> str:
-        has_bare_text = self.fragment.find(string=re.compile(r"\S"), recursive=False)
-        return f"<div>{self.fragment}</div>" if has_bare_text else str(self.fragment)
-
-
 class Document:
     """The report's body, with the images and sliders that it names."""
 
     def __init__(
-        self, notebooks: dict[str, NotebookNode], folder: Path, metadata: ReportMetadata, titled: bool = False
+        self,
+        notebooks: dict[str, NotebookNode],
+        folder: Path,
+        metadata: ReportMetadata,
+        as_saved: bool = False,
+        titled: bool = True,
     ) -> None:
-        """Images are linked from `folder`. With `titled`, a notebook that has no title is named after its file."""
+        """Images are linked from `folder`. A notebook that is exported `as_saved` is no part of a larger report."""
         self.folder, self.metadata = folder, metadata
         self.front = metadata
+        self.has_contents = len(notebooks) > 1 and not metadata.brief
         self.blocks: list[Block] = []
         self.images: dict[str, images.PageImage] = {}
-        self.formulas: list[Equation] = []
+        self.equations: list[Equation] = []
         self.sliders: list[dict[str, Any]] = []
         self.sources: dict[str, Tag] = {}  # the entries of the list of references, by their text
         self.numbering = Numbering()
         self.notes = image_notes([cell for notebook in notebooks.values() for cell in notebook.cells])
 
         for name, notebook in notebooks.items():
-            if titled and _lacks_title(notebook):
-                self._add_title(Path(name).stem)
-            self._add_notebook(name, notebook)
+            blocks = self._notebook_blocks(name, notebook)
+            if blocks and not as_saved and not any(block.fragment.h1 for block in blocks):
+                heading = html.escape(_own_title(notebook) or Path(name).stem)
+                blocks.insert(0, Block(parse(f"<h1>{heading}</h1>"), name))
+            renumber = _is_built_in(notebook) and (metadata.brief or not as_saved)
+            if len(notebooks) == 1:
+                self._fill_title_block(notebook, blocks, renumber)
+            self.numbering.add_notebook(blocks, renumber)
+            self.blocks += blocks
+        if self.metadata.title is None:
+            self.metadata = replace(self.metadata, title=TITLE)
+        self._add_references()
         for block in self.blocks:
             self._resolve_links(block.fragment)
-            self.numbering.link_references(block.fragment, block.notebook, block.place)
-        self._add_references()
 
     def body(self, blocks: list[Block]) -> str:
         """Return the HTML of the given blocks."""
         parts = []
         for is_solution, group in groupby(blocks, lambda block: block.is_solution):
-            text = "\n".join(map(str, group))
+            text = "\n".join(str(block.fragment) for block in group)
             parts.append(f'<div data-block="solution">{text}</div>' if is_solution else text)
         return "\n".join(parts)
 
-    def _add_title(self, title: str) -> None:
-        fragment = parse(f"<h1>{html.escape(title)}</h1>")
-        self.numbering.heading(fragment.find_all("h1")[0])
-        self.blocks.append(Block(fragment, place=title))
+    def _fill_title_block(self, notebook: NotebookNode, blocks: list[Block], renumber: bool) -> None:
+        """Take what the user did not give from the only notebook. A heading that is the title is not printed twice."""
+        heading = None if renumber else _top_heading(blocks)
+        heading_text = " ".join(heading.get_text().split()) if heading else ""
+        title = self.metadata.title
+        if title is None:
+            title = _own_title(notebook) or (TITLE if renumber else heading_text)
+        if heading and heading_text.casefold() == title.casefold():
+            heading.decompose()
+        self.metadata = replace(self.metadata, title=title, author=self.metadata.author or _own_authors(notebook))
 
-    def _add_notebook(self, name: str, notebook: NotebookNode) -> None:
+    def _notebook_blocks(self, name: str, notebook: NotebookNode) -> list[Block]:
         macros = Macros()
-        previous_start = len(self.blocks)
+        printed: list[Block] = []
+        previous_start = 0
         for number, cell in enumerate(own_cells(notebook), start=1):
             place = f"{name}, cell {number}"
             try:
-                blocks = self._blocks(cell, name, place, macros)
+                blocks = self._cell_blocks(cell, place, macros)
             except (OSError, ValueError) as error:
                 raise ReportError(f"{place}: {error}") from None
             if CellTag.PRINT_FIRST in tags(cell):
-                self.blocks[previous_start:previous_start] = blocks
+                printed[previous_start:previous_start] = blocks
             elif blocks:
-                previous_start = len(self.blocks)
-                self._append(blocks, cell)
+                previous_start = len(printed)
+                printed += _continued(printed[-1] if printed else None, blocks, cell)
+        return printed
 
-    def _blocks(self, cell: NotebookNode, notebook: str, place: str, macros: Macros) -> list[Block]:
+    def _cell_blocks(self, cell: NotebookNode, place: str, macros: Macros) -> list[Block]:
         if not is_printed(cell, self.metadata.brief):
             if cell.cell_type == "markdown" and "\\" in cell.source:  # a hidden cell may define macros
                 _take_definitions(parse(source_html(cell)), macros)
             return []
 
-        def tidy(text: str, from_helpers: bool = False) -> BeautifulSoup:
-            fragment = parse(without_controls(text, place))  # one by one, so that an unclosed tag ends with its cell
-            sanitize(fragment, place)
-            _take_definitions(fragment, macros)
-            if CellTag.REFERENCES not in tags(cell):
-                self._number(fragment, cell, notebook, place, from_helpers)
-            for script in fragment.find_all("script"):
-                self.formulas.append(Equation(str(script.string), script, place))
-                script.string = macros.for_pandoc(str(script.string))
+        def prepare(text: str, from_helpers: bool = False) -> BeautifulSoup:
+            fragment = sanitize(text, place)  # one by one, so that an unclosed tag ends with its cell
+            self._add_images(fragment, cell, place, from_helpers)
+            self._add_equations(fragment, place, macros)
+            for table in fragment.find_all("table"):
+                tables.split_if_wide(table)
             return fragment
 
-        source = tidy(source_html(cell))
+        fragments = [prepare(source_html(cell))]
         if CellTag.REFERENCES in tags(cell):
-            self.sources |= {entry.get_text(): entry for entry in source.find_all("li")}
+            self.sources |= {entry.get_text(): entry for entry in fragments[0].find_all("li")}
             return []
-        outputs = []
         for output in printed_outputs(cell, place):
             if SLIDER in output.get("data", {}):
-                outputs.append(parse(f'<div data-block="slider" data-number="{len(self.sliders)}"></div>'))
+                fragments.append(parse(f'<div data-block="slider" data-number="{len(self.sliders)}"></div>'))
                 self.sliders.append(output.data[SLIDER])
             else:
-                outputs.append(tidy(output_html(output), from_helpers="caption" in output.get("metadata", {})))
-        if source.pre and outputs and outputs[0].pre and cell.source.count("\n") < SHORT_CODE_LINES:
-            source.pre.wrap(Tag(name="div", attrs={"typst:sticky": "true"}))
-        return [Block(fragment, notebook, place) for fragment in (source, *outputs) if fragment.contents]
+                fragments.append(prepare(output_html(output), from_helpers="caption" in output.get("metadata", {})))
+        return [Block(fragment, place) for fragment in fragments if fragment.contents]
 
-    def _append(self, blocks: list[Block], cell: NotebookNode) -> None:
-        previous = self.blocks[-1] if self.blocks else None
-        if CellTag.EXERCISE in tags(cell) and cell.cell_type == "markdown":
-            blocks = _split_off_solution(blocks[0])
-        elif CellTag.EXERCISE in tags(cell) and previous and previous.is_solution:
-            for block in blocks:
-                block.is_solution = True
-        elif previous and cell.cell_type == "markdown":
-            _continue_list(previous.fragment, blocks[0].fragment)
-        self.blocks += blocks
+    def _add_equations(self, fragment: BeautifulSoup, place: str, macros: Macros) -> None:
+        _take_definitions(fragment, macros)
+        for script in fragment.find_all("script"):
+            mark_numbered_equation(script)
+            script.wrap(Tag(name="span", attrs={"data-equation": str(len(self.equations))}))
+            self.equations.append(Equation(str(script.string), script, place))
+            script.string = macros.for_pandoc(str(script.string))
 
-    def _number(
-        self, fragment: BeautifulSoup, cell: NotebookNode, notebook: str, place: str, from_helpers: bool
-    ) -> None:
+    def _add_images(self, fragment: BeautifulSoup, cell: NotebookNode, place: str, from_helpers: bool) -> None:
         while drawing := fragment.svg:
             drawing.replace_with(fragment.new_tag("img", src=images.embedded_svg(drawing)))
-        for tag in fragment.find_all(True):
-            if re.fullmatch(r"h[1-6]", tag.name):
-                self.numbering.heading(tag)
-            elif tag.name == "caption":
-                self.numbering.caption(tag, "Table", notebook)
-            elif tag.name == "script":
-                self.numbering.equation(tag, notebook)
-            elif tag.name == "img" and re.match("(https?:)?//", str(tag.get("src", ""))):
-                _leave_as_link(tag, place)
-            elif tag.name == "img":
-                self._add_image(tag, cell, notebook, place, from_helpers)
-        for table in fragment.find_all("table"):
-            tables.split_if_wide(table)
-
-    def _add_image(self, tag: Tag, cell: NotebookNode, notebook: str, place: str, from_helpers: bool) -> None:
-        image = images.load(str(tag.get("src", "")), cell, self.folder, from_helpers)
-        for loss in image.losses:
-            warnings.warn(f"{place}: {loss}", stacklevel=1)
-        name = f"image-{len(self.images)}{image.extension}"
-        self.images[name] = image
-
-        caption = str(tag.get("alt", ""))
-        if not caption or re.fullmatch(r"\S+\.(png|jpe?g|gif)", caption):  # Jupyter names every pasted one image.png
-            headings = self.numbering.headings
-            caption = f"Image for “{headings[-1].title}”." if headings else "Image from the notebook."
-        tag.attrs = {"src": name, "alt": OWN_CAPTION_NUMBER.sub("", caption), "width": _width(tag, image)}
-
-        figure = tag.parent
-        if figure and figure.name == "p" and len(figure.contents) == 1:
-            figure.name = "figure"
-            figure.append(label := Tag(name="figcaption"))
-            label.string = caption
-            if not from_helpers:
-                find_math(label)
-            self.numbering.caption(label, "Figure", notebook)
-            if from_helpers:
-                figure.wrap(Tag(name="div", attrs={"data-block": "drawing"}))
+        for tag in fragment.find_all("img"):
+            source, alt = str(tag.get("src", "")), str(tag.get("alt", ""))
+            if re.match("(https?:)?//", source):
+                advice = "to print it, save it beside the notebook and link that"
+                warnings.warn(f"{place}: {source} stays a link; {advice}", stacklevel=1)
+                tag.name, tag.attrs, tag.string = "a", {"href": source}, alt or source
+                continue
+            image = images.load(source, cell, self.folder, from_helpers)
+            for loss in image.losses:
+                warnings.warn(f"{place}: {loss}", stacklevel=1)
+            name = f"image-{len(self.images)}{image.extension}"
+            self.images[name] = image
+            tag.attrs = {"src": name, "alt": re.sub(r"^Figure \d+\W+", "", alt), "width": _width(tag, image)}
+            if tag.parent and tag.parent.name == "p" and len(tag.parent.contents) == 1:
+                _make_figure(tag.parent, alt, from_helpers)
 
     def _resolve_links(self, fragment: BeautifulSoup) -> None:
-        for link in fragment.find_all("a"):
+        for link in fragment.select("a:not([data-mention])"):
             address = urllib.parse.unquote(str(link.get("href", "")))
             if address in self.numbering.anchors:
                 link["href"] = self.numbering.anchors[address]
@@ -216,20 +190,59 @@ class Document:
 
     def _add_references(self) -> None:
         text = " ".join(block.fragment.get_text() for block in self.blocks)
-        cited = [entry for entry in self.sources.values() if _is_cited(entry, text)]
-        if not cited:
-            return
-        level = "h2" if self.metadata.brief else "h1"
-        fragment = parse(f"<{level}>References</{level}><ul>{''.join(map(str, cited))}</ul>")
-        self.numbering.heading(fragment.find_all(level)[0], numbered=False)
-        self._resolve_links(fragment)
-        self.blocks.append(Block(fragment))
+        cited = "".join(str(entry) for entry in self.sources.values() if _is_cited(entry, text))
+        if cited:
+            level = "h2" if self.metadata.brief else "h1"
+            block = Block(parse(f"<{level}>References</{level}><ul>{cited}</ul>"), "the list of references")
+            self.numbering.add_notebook([block], renumber=False)
+            self.blocks.append(block)
 
 
-def _lacks_title(notebook: NotebookNode) -> bool:
-    texts = (source_html(cell) for cell in notebook.cells if cell.cell_type == "markdown")
-    has_content = any(cell.source.strip() for cell in notebook.cells)
-    return has_content and not any(parse(text).h1 for text in texts)
+def _is_built_in(notebook: NotebookNode) -> bool:
+    """Return whether a notebook is laid out like the project's own, which have had a `setup` cell in every release."""
+    return any(CellTag.SETUP in tags(cell) for cell in notebook.cells)
+
+
+def _own_title(notebook: NotebookNode) -> str:
+    return str(notebook.metadata.get("title") or "").strip()
+
+
+def _own_authors(notebook: NotebookNode) -> str:
+    """Return the names in a notebook's metadata. The format asks for [{"name": ...}], but people also type a string."""
+    authors = notebook.metadata.get("authors") or notebook.metadata.get("author") or []
+    entries = authors if isinstance(authors, list) else [authors]
+    return ", ".join(str(entry.get("name", "") if isinstance(entry, dict) else entry) for entry in entries)
+
+
+def _top_heading(blocks: list[Block]) -> Tag | None:
+    """Return the only `#` heading, if it opens the notebook and holds nothing that a title block cannot print."""
+    landmarks = [tag for block in blocks for tag in block.fragment.find_all([HEADING, "pre"])]
+    top = [tag for tag in landmarks if tag.name == "h1"]
+    return top[0] if top and top == landmarks[:1] and not top[0].find(["script", "img"]) else None
+
+
+def _make_figure(paragraph: Tag, alt: str, from_helpers: bool) -> None:
+    """Turn a paragraph that holds one image into a figure. Its caption is the alt text, if a person wrote one."""
+    paragraph.name = "figure"
+    caption = Tag(name="figcaption")
+    caption.string = alt
+    if from_helpers:
+        paragraph.append(caption)
+        paragraph.wrap(Tag(name="div", attrs={"data-block": "drawing"}))
+    elif not EDITORS_ALT_TEXT.fullmatch(alt):
+        paragraph.append(caption)
+        find_math(caption)
+
+
+def _continued(previous: Block | None, blocks: list[Block], cell: NotebookNode) -> list[Block]:
+    """Return a cell's blocks, given the block above: an exercise's solution, or a list, may run across cells."""
+    if CellTag.EXERCISE in tags(cell) and cell.cell_type == "markdown":
+        return _split_off_solution(blocks[0])
+    if CellTag.EXERCISE in tags(cell) and previous and previous.is_solution:
+        return [replace(block, is_solution=True) for block in blocks]
+    if previous and cell.cell_type == "markdown":
+        _continue_list(previous.fragment, blocks[0].fragment)
+    return blocks
 
 
 def _is_cited(entry: Tag, text: str) -> bool:
@@ -243,7 +256,7 @@ def _split_off_solution(block: Block) -> list[Block]:
         if paragraph.get_text().startswith("Solution"):
             solution = parse("")
             solution.extend([paragraph, *paragraph.next_siblings])
-            return [block, Block(solution, block.notebook, block.place, is_solution=True)]
+            return [block, Block(solution, block.place, is_solution=True)]
     return [block]
 
 
@@ -260,14 +273,6 @@ def _take_definitions(fragment: BeautifulSoup, macros: Macros) -> None:
         script.string = formula = macros.take_definitions(script.get_text())
         if not formula.strip():
             script.decompose()
-
-
-def _leave_as_link(tag: Tag, place: str) -> None:
-    address = str(tag["src"])
-    advice = "to print it, save it beside the notebook and link that"
-    warnings.warn(f"{place}: {address} stays a link; {advice}", stacklevel=1)
-    text = str(tag.get("alt", "")) or address
-    tag.name, tag.attrs, tag.string = "a", {"href": address}, text
 
 
 def _width(tag: Tag, image: images.PageImage) -> str:

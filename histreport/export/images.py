@@ -15,11 +15,11 @@ from nbformat import NotebookNode
 from PIL import Image
 
 from histreport.imaging.reading import read_with_notes
-from histreport.imaging.rendering import encode
+from histreport.imaging.rendering import compress
 
 PAGE = 642  # the PDF's text width in CSS pixels
 MAX_SIDE = 1400  # pixels; 200 ppi across the page
-MAX_PNG_BYTES = 300_000  # bytes
+MAX_PNG_BYTES = 300_000
 EXTENSIONS = {"image/png": ".png", "image/jpeg": ".jpg", "image/svg+xml": ".svg"}
 SVG_LOSSES = {
     r"(?is)<foreignObject\b(?:(?!</foreignObject).)*?>\s*[^<\s]": (
@@ -37,6 +37,8 @@ SVG_NAMES = """
 
 @dataclass(frozen=True)
 class PageImage:
+    """An image file as both formats embed it."""
+
     extension: str
     data: bytes
     width: int  # CSS pixels
@@ -72,7 +74,7 @@ def load(source: str, cell: NotebookNode, folder: Path, from_helpers: bool) -> P
         if not source:
             raise ValueError(f"the attachment {name} is missing; paste it again")
     if not source.startswith("data:"):
-        return _from_file(folder / urllib.parse.unquote(source))
+        return _from_file(folder / urllib.parse.unquote(source).replace("\\", "/"))  # as a browser does
 
     kind = source.removeprefix("data:").partition(";")[0]
     data = base64.b64decode(source.partition(",")[2])
@@ -96,15 +98,11 @@ def _from_file(path: Path) -> PageImage:
     if scale < 1:
         size = math.ceil(width * scale), math.ceil(height * scale)
         image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-    if image.itemsize == 2:
-        image = (image >> 8).astype("uint8")
 
     no_taller_than_square = max(1, min(width, PAGE * width // height))
     losses = ("only the first frame of an animation is printed",) if _is_animated(path) else ()
-    data = encode(".png", image)
-    if len(data) < MAX_PNG_BYTES:
-        return PageImage(".png", data, no_taller_than_square, losses=losses)
-    return PageImage(".jpg", encode(".jpg", image), no_taller_than_square, losses=losses)
+    kind, data = compress(image, max_png_bytes=MAX_PNG_BYTES)
+    return PageImage(EXTENSIONS[kind], data, no_taller_than_square, losses=losses)
 
 
 def _svg(data: bytes) -> PageImage:

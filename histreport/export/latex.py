@@ -18,18 +18,24 @@ DEPTH = {"{": 1, r"\begin": 1, r"\left": 1, "}": -1, r"\end": -1, r"\right": -1}
 NEXT_CELL, NEXT_ROW = "&", r"\\"
 
 # TeX that is rewritten for pandoc
+ARGUMENT = r"(?:\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\\[a-zA-Z]+|[^\s{}\\])"  # a token, or a group up to 3 deep
 TEXT = r"\\(?:text(?:bf|it|rm|sf|tt)?|mbox)\s*\{[^{}]*\}"
 COMMENT = re.compile(r"(\\.)|%.*")
 TEX = {
     r"\\tag\*?\{([^{}]*)\}": r"\\qquad\\text{(\1)}",
     r"\\(?:label|vphantom)\{[^{}]*\}": "",
+    r"\\(?:textnormal|textup|hbox)(?![a-zA-Z])": r"\\text",
+    rf"\\(?:mathop|operatorname\*){ARGUMENT}(?=\s*[_^])": r"\g<0>\\limits",
     r"\\fbox(\{[^{}]*\})": r"\\boxed{\\text\1}",
 }
 SIZES = ["tiny", "scriptsize", "footnotesize", "small", "normalsize", "large", "Large", "LARGE", "huge", "Huge"]
 COMMANDS = {  # those that pandoc refuses, or sets wrongly for Typst
     **{rf"\{size}": "" for size in SIZES},
-    **dict.fromkeys([r"\nonumber", r"\notag", r"\mathstrut", r"\!"], ""),
-    **dict.fromkeys([r"\;", r"\:", r"\>"], r"\ "),
+    **dict.fromkeys([r"\nonumber", r"\notag", r"\mathstrut", r"\mathnormal", r"\mathop", r"\hfill"], ""),
+    **dict.fromkeys([r"\!", r"\negthinspace", r"\negmedspace", r"\negthickspace"], ""),
+    **dict.fromkeys([r"\;", r"\:", r"\>", r"\space", r"\enspace", r"\medspace", r"\thickspace"], r"\ "),
+    r"\thinspace": r"\,",
+    r"\Bbb": r"\mathbb",
     r"\&": r"\text{\&}",
     r"\|": r"\Vert ",
     r"\cfrac": r"\dfrac",
@@ -37,6 +43,8 @@ COMMANDS = {  # those that pandoc refuses, or sets wrongly for Typst
     r"\newline": NEXT_ROW,
     r"\cr": NEXT_ROW,
 }
+PLAIN_TEX_ARRAY = re.compile(r"\\(displaylines|eqalign|p?matrix|cases)\s*\{")
+ENVIRONMENTS = {"displaylines": "gathered", "eqalign": "aligned"}  # the others have environments of their own name
 FONT_SWITCH = re.compile(r"\\(rm|bf|it|cal|sf|tt)(?![a-zA-Z])")
 DEFINITION = re.compile(
     r"""
@@ -64,6 +72,8 @@ FENCES = {
 }
 LINES = re.compile(r"\\begin\{(?P<name>aligned|gathered|split|align(?:at)?\*?)\}")
 COLOR = re.compile(r"\\(?P<command>color|textcolor)\s*\{(?P<color>[^{}]*)\}\s*")
+STACK = re.compile(rf"\\(?:overset|underset|stackrel)\s*{ARGUMENT}\s*")
+WITH_LIMITS = re.compile(rf"(?:\\operatorname\*?)?{ARGUMENT}(?=\s*\\limits)")
 LEFT = re.compile(r"\\left(?![a-zA-Z])\s*(?P<fence>\\[a-zA-Z]+|\\?.)")
 RIGHT = re.compile(r"\\right\s*(?P<fence>\\[a-zA-Z]+|\\?.)")
 LONE_FENCES = {fence: fence[-1] for fence in ("(", ")", "[", "]", "|", r"\{", r"\}")} | {
@@ -159,6 +169,10 @@ def _rewrite(text: str, rules: dict[str, str]) -> str:
 def _plain_tex(formula: str) -> str:
     formula = _rewrite(formula, TEX)
     formula = re.sub(f"{TEXT}|{TOKEN.pattern}", lambda token: COMMANDS.get(token[0], token[0]), formula)
+    while array := PLAIN_TEX_ARRAY.search(formula):
+        end, name = _end_of_group(formula, array.end()), ENVIRONMENTS.get(array[1], array[1])
+        environment = rf"\begin{{{name}}}{formula[array.end() : end]}\end{{{name}}}"
+        formula = formula[: array.start()] + environment + formula[end + 1 :]
     for switch in reversed(list(FONT_SWITCH.finditer(formula))):
         end = _end_of_cell(formula, switch.end())
         formula = rf"{formula[: switch.start()]}\math{switch[1]}{{{formula[switch.end() : end]}}}{formula[end:]}"
@@ -175,8 +189,9 @@ def _with_lines(formula: str) -> str:
 
 def _add_markers(formula: str) -> str:
     """Return a formula with its markers. Each kind is done from right to left, so that no edit moves a later one."""
-    steps = ((COLOR, _mark_color), (ARRAY, _mark_array), (LINES, _mark_lines), (LEFT, _mark_fences))
-    for pattern, step in steps:
+    formula = WITH_LIMITS.sub(lambda operator: _marked(operator[0], "operator"), formula)
+    steps = {STACK: _mark_stack, COLOR: _mark_color, ARRAY: _mark_array, LINES: _mark_lines, LEFT: _mark_fences}
+    for pattern, step in steps.items():
         for found in reversed(list(pattern.finditer(formula))):
             formula = formula[: found.start()] + step(found, formula[found.end() :], formula[: found.start()])
     return re.sub(r"\\boxed(?![a-zA-Z])", lambda _: _root("frame"), formula)
@@ -188,6 +203,13 @@ def _root(*words: str) -> str:
 
 def _marked(content: str, *words: str) -> str:
     return f"{{{_root(*words)}{{{content}}}}}"
+
+
+def _mark_stack(found: re.Match[str], after: str, before: str) -> str:
+    """Mark the base of `\\overset` and its like, or Typst would put the other argument beside it."""
+    token = re.match(ARGUMENT, after)
+    end = token.end() if token and not after.startswith("{") else _end_of_group(after, 1) + 1
+    return found[0] + _marked(after[:end], "limits") + after[end:]
 
 
 def _mark_color(found: re.Match[str], after: str, before: str) -> str:
@@ -300,10 +322,7 @@ def _style_array(table: Tag, alignments: str, row_rules: str, column_rules: str)
         for x, cell in enumerate(row.find_all("mtd", recursive=False)):
             sides = {"top": (y, above), "bottom": (y + 1, above), "left": (x, left_of), "right": (x + 1, left_of)}
             borders = [f"border-{side}: {RULE}" for side, (number, rules) in sides.items() if str(number) in rules]
-            alignment = ALIGNMENTS[alignments[x]]
-            for_chromium = f"text-align: -webkit-{alignment}"
-            styles = [f"text-align: {alignment}", for_chromium, *borders]
-            cell.attrs = {"columnalign": alignment, "style": "; ".join(styles)}
+            cell.attrs = {"columnalign": ALIGNMENTS[alignments[x]], "style": "; ".join(borders)}
     table["style"] = "border-collapse: collapse"
 
 

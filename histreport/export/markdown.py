@@ -21,16 +21,24 @@ MATH_IN_TEXT = re.compile(
     rf"{DOLLARS_OR_ENVIRONMENT} | \\\[(?P<brackets>.+?)\\\] | \\\((?P<parentheses>.+?)\\\) | \\.",
     re.DOTALL | re.VERBOSE,
 )
+PAGE_BREAK = r"\$*\\(?:newpage|pagebreak|clearpage)(?:\{\})?\$*"
 MATH_IN_MARKDOWN = re.compile(
     rf"""
     ^[ >]*(?P<fence>```+(?=[^`\n]*$)|~~~+) .*? (?:^[ >]*(?P=fence)|\Z)     # code holds no math
     | (?P<ticks>`++) (?:(?!\n\s*\n).)+? (?P=ticks)
+    | ^[ ]{{0,3}} (?P<page_break>{PAGE_BREAK}) [ ]*$
     | {DOLLARS_OR_ENVIRONMENT} | \\\\\[(?P<brackets>.+?)\\\\\] | \\\\\((?P<parentheses>.+?)\\\\\) | \\.
     """,
     re.DOTALL | re.MULTILINE | re.VERBOSE,
 )
 NO_MATH_INSIDE = ["pre", "code", "svg", "script", "style", "textarea"]
 LITERAL_HTML = re.compile(rf"<({'|'.join(NO_MATH_INSIDE)})\b.*?</\1>|<[^<>]*>", re.DOTALL)
+
+# Markdown takes the stars of 256*4 and 8*2 for emphasis. Chinese has no spaces, so there it is meant as emphasis.
+BETWEEN_OPERANDS = re.compile(
+    r"(?<=[\w)\]])<(?P<tag>em|strong)>(?P<inside>(?:(?!</\1>).)*)</\1>(?=[\w(\[])", re.ASCII | re.DOTALL
+)
+STARS = {"em": "*", "strong": "**"}
 
 DASHES = r"[ \t]*:?-+:?[ \t]*"
 NEXT_BLOCK = r" {0,3}(?:#{1,6}\s|>|```|~~~|[-*+] [^|\n]*$|---+\s*$|</?(?:div|center|p)\b)"
@@ -44,13 +52,15 @@ ALIGNMENTS = {(True, True): "center", (True, False): "left", (False, True): "rig
 
 
 def markdown(text: str) -> str:
-    """As in Jupyter, math is set aside first, so that no bar or star in it is taken for Markdown."""
+    """Return Markdown as HTML. As in Jupyter, math is taken out first, so that no bar or star in it is misread."""
     word = "FORMULA"
     while word in text:
         word += "X"
     formulas: list[re.Match[str]] = []
 
     def to_placeholder(found: re.Match[str]) -> str:
+        if found["page_break"]:
+            return '\n<div style="break-after: page"></div>\n'
         if not _formula(found):
             return found[0]
         formulas.append(found)
@@ -61,7 +71,11 @@ def markdown(text: str) -> str:
     def as_typed(literal: re.Match[str]) -> str:
         return placeholder.sub(lambda number: html.escape(formulas[int(number[1])][0]), literal[0])
 
-    page = str(_render(MATH_IN_MARKDOWN.sub(to_placeholder, text)))
+    def with_stars(found: re.Match[str]) -> str:
+        stars = STARS[found["tag"]]
+        return found[0] if found[0] in text else stars + found["inside"] + stars  # unless it was typed as HTML
+
+    page = BETWEEN_OPERANDS.sub(with_stars, str(_render(MATH_IN_MARKDOWN.sub(to_placeholder, text))))
     page = LITERAL_HTML.sub(as_typed, page) if formulas else page
     return placeholder.sub(lambda number: _script(formulas[int(number[1])]), page)
 

@@ -1,118 +1,170 @@
-"""Number the report's headings, figures, tables and equations, and keep the text's references to them true.
+"""Number the report's headings, figures, tables and equations, and keep the text's mentions of them true.
 
-A notebook numbers its own: a caption starts with "Figure 2.", a displayed equation ends with "\\qquad (2)", and the
-text says "Figure 2" or "Equation (2)". The report numbers through all its parts and rewrites both ends.
+Each notebook numbers its own: a section is "## 2. Title", a caption starts with "Figure 2.", and a displayed equation
+ends with "\\qquad (2)". A notebook that is renumbered gets the report's numbers. Any other keeps what was typed.
 """
 
+import html
 import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
-from bs4 import BeautifulSoup, Tag
-from bs4.element import NavigableString
+from bs4 import Tag
 
 from histreport.export.markdown import parse
+from histreport.export.outputs import Block
 
-OWN_STEP_NUMBER = re.compile(r"^\d+\. ")
-OWN_CAPTION_NUMBER = re.compile(r"^(?:Figure|Table) (\d+)[.:]\s+")
-OWN_EQUATION_NUMBER = re.compile(r"\\qquad\s*\((\d+)\)\s*$")
-REFERENCE = re.compile(
-    r"""
-    \b(?: (?P<kind>Figure|Table)\s(?P<number>\d+)\b | Equation\s\((?P<equation>\d+)\) )
-    (?! [.-]\d | \sof\s )   # "Figure 3.19" and "Figure 3 of the book" are someone else's
+HEADING = re.compile(r"^h[1-6]$")
+NOT_BLANK = re.compile(r"\S")
+SECTION_NUMBER = re.compile(r"^\d+\. ")
+EQUATION_NUMBER = re.compile(r"\\qquad\s*\((\d+)\)\s*$")
+KIND = r"""(?:
+    (?P<Figure> (?<![a-z])fig(?:ure)? | (?:\b|(?<=[如見见]))[圖图] )
+    | (?P<Table> (?<![a-z])tab(?:le)? | (?:\b|(?<=[如見见]))表 )
+    | (?P<Equation> (?<![a-z])eq(?:uation|n)? )
+)"""
+NUMBER = r"(?: \(\d+\) | \d++ )"
+SEPARATOR = r"(?: ,?\s(?:and|or|to)\s | ,\s* | \s?[-–]\s? )"
+MENTION = re.compile(
+    rf"""
+    {KIND} (?P<plural>s)? \.?\s* {NUMBER}
+    (?(plural) (?:{SEPARATOR}{NUMBER})*+ )  # as in "Figures 1, 2 and 4"
+    (?! [.-]\d | \sof\s )                   # "Figure 3.19" and "Figure 3 of the book" are someone else's
     """,
-    re.VERBOSE,
+    re.IGNORECASE | re.VERBOSE,
+)
+CAPTION_LABEL = re.compile(
+    rf"""
+    \s* {KIND} \.?\s* (?P<number>\d+) (?![.-]?\d)
+    (?-i: (?!\s*[a-z,']) ) [.:]?    # "Figure 2 shows" opens a sentence, not a caption
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
 @dataclass(frozen=True)
-class Heading:
+class Target:
+    """A figure, table or equation that the text may mention."""
+
     id: str
-    level: int
-    number: str
-    title: str
+    number: str  # as the report prints it
+    place: str
 
 
 class Numbering:
+    """The numbers that the report has given so far."""
+
     def __init__(self) -> None:
-        self.headings: list[Heading] = []
-        self.anchors: dict[str, str] = {}  # from Jupyter's address of a heading to ours
-        self.part = self.step = 0
+        self.anchors: dict[str, str] = {}  # from Jupyter's address of a heading to the report's
+        self.ids: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
-        self.numbers: dict[str, dict[tuple[str, str], int]] = {}  # by notebook, then by kind and its own number
+        self.renumber = False  # this and `targets` are about the notebook that is being added
+        self.targets: dict[tuple[str, str], Target] = {}  # by kind and typed number
 
-    def heading(self, tag: Tag, numbered: bool = True) -> None:
-        tag["id"] = identifier = f"section-{len(self.headings) + 1}"
-        anchor = "#" + tag.get_text().strip().replace(" ", "-")
-        self.anchors[anchor] = self.anchors[anchor.lower()] = f"#{identifier}"
-        level = int(tag.name[1])
-        number = self._next_section(level) if numbered else ""
-        if number and (first_words := tag.find(string=True)):
-            first_words.replace_with(OWN_STEP_NUMBER.sub("", str(first_words)))
-        words = (f"${text}$" if text.find_parent("script") else str(text) for text in tag.find_all(string=True))
-        self.headings.append(Heading(identifier, level, number, title="".join(words)))
-        if number:
-            tag.insert(0, f"{number}\N{EN SPACE}")
+    def add_notebook(self, blocks: list[Block], renumber: bool) -> None:
+        """Give ids and numbers to what one notebook prints, and link its mentions to them."""
+        self.renumber, self.targets = renumber, {}
+        self.counts["section"] = 0
+        _mark_typed_captions(blocks)
+        for block in blocks:
+            for tag in block.fragment.find_all(True):
+                if HEADING.match(tag.name):
+                    self._number_heading(tag)
+                elif tag.name in ("caption", "figcaption") or tag.has_attr("data-caption"):
+                    self._number_caption(tag, block.place)
+                elif tag.get("data-block") == "equation":
+                    target = self._new_target("Equation", str(tag["data-number"]), block.place)
+                    tag["id"], tag["data-number"] = target.id, target.number
+        for block in blocks:
+            for text in block.fragment.find_all(string=MENTION):
+                is_label = text.find_parent(class_="caption-label")
+                if self.targets and not is_label and not text.find_parent(["pre", "code", "script", "a"]):
+                    linked = MENTION.sub(partial(self._link, block.place), html.escape(str(text)))
+                    text.replace_with(parse(linked))
 
-    def caption(self, caption: Tag, kind: str, notebook: str) -> None:
-        """Number the figure or table that holds this caption."""
-        own_number = None
-        first_words = caption.find(string=True)
-        if first_words and (found := OWN_CAPTION_NUMBER.match(str(first_words))):
-            own_number = found[1]
-            first_words.replace_with(str(first_words)[found.end() :])
-        number = self._next(kind, notebook, own_number)
-        caption.insert(0, parse(f"<strong>{kind} {number}.</strong> "))
-        if caption.parent:
-            caption.parent["id"] = f"{kind.lower()}-{number}"
+    def _number_heading(self, heading: Tag) -> None:
+        heading["id"] = self._new_id("section")
+        anchor = "#" + heading.get_text().strip().replace(" ", "-")
+        self.anchors[anchor] = self.anchors[anchor.lower()] = f"#{heading['id']}"
+        if self.renumber and heading.name == "h1":
+            self.counts["part"] += 1
+            self.counts["section"] = 0
+            heading.insert(0, f"{self.counts['part']}\N{EN SPACE}")
+        elif self.renumber and heading.name == "h2" and (words := heading.find(string=SECTION_NUMBER)):
+            self.counts["section"] += 1
+            number = f"{self.counts['part']}.{self.counts['section']}".removeprefix("0.")
+            words.replace_with(SECTION_NUMBER.sub(f"{number}\N{EN SPACE}", str(words)))
 
-    def equation(self, script: Tag, notebook: str) -> None:
-        """Number a displayed equation, if its notebook does."""
-        formula = str(script.string)
-        found = OWN_EQUATION_NUMBER.search(formula)
-        if not found or "display" not in str(script["type"]):
+    def _number_caption(self, caption: Tag, place: str) -> None:
+        is_typed = caption.has_attr("data-caption")  # it keeps its own look, and no figure or table surrounds it
+        label = Tag(name="span" if is_typed else "strong", attrs={"class": "caption-label"})
+        words = caption.find(string=NOT_BLANK)
+        if words and (found := CAPTION_LABEL.match(words)):
+            target = self._new_target(_kind(found), found["number"], place)
+            label.string = found[0].replace(found["number"], target.number)
+            words.replace_with(label, words[found.end() :])
+        elif self.renumber:
+            kind = "Table" if caption.name == "caption" else "Figure"
+            target = self._new_target(kind, None, place)
+            label.string = f"{kind} {target.number}."
+            caption.insert(0, label, " ")
+        else:
             return
-        number = self._next("Equation", notebook, found[1])
+        (label if is_typed else caption.parent or caption)["id"] = target.id
+
+    def _new_id(self, kind: str) -> str:
+        self.ids[kind] += 1
+        return f"{kind.lower()}-{self.ids[kind]}"
+
+    def _new_target(self, kind: str, typed_number: str | None, place: str) -> Target:
+        if self.renumber:
+            self.counts[kind] += 1
+        target = Target(self._new_id(kind), str(self.counts[kind] if self.renumber else typed_number), place)
+        first = self.targets.setdefault((kind, typed_number), target) if typed_number else target
+        if self.renumber and first.place != place:  # one cell may draw in a loop
+            advice = "mentions lead to that one, so give yours a number that the notebook does not use"
+            warnings.warn(f"{place}: {kind} {typed_number} is also in {first.place}; {advice}", stacklevel=1)
+        return target
+
+    def _link(self, place: str, mention: re.Match[str]) -> str:
+        """Return a mention as a link, spelled as it was typed but with the report's numbers."""
+        targets = {number: self.targets.get((_kind(mention), number)) for number in re.findall(r"\d+", mention[0])}
+        known = {number: target for number, target in targets.items() if target}
+        if self.renumber and known != targets:
+            warnings.warn(f"{place} refers to {mention[0]}, which this report does not hold", stacklevel=1)
+        if known != targets:
+            return mention[0]
+        words = re.sub(r"\d+", lambda number: known[number[0]].number, mention[0])
+        return f'<a data-mention href="#{next(iter(known.values())).id}">{words}</a>'
+
+
+def mark_numbered_equation(script: Tag) -> None:
+    """Move the number at the end of a displayed formula to a block around it, which prints it in the margin."""
+    formula = str(script.string)
+    if "display" in str(script["type"]) and (found := EQUATION_NUMBER.search(formula)):
         script.string = formula[: found.start()]
-        attributes = {"id": f"equation-{number}", "data-block": "equation", "data-number": str(number)}
-        script.wrap(Tag(name="div", attrs=attributes))
+        script.wrap(Tag(name="div", attrs={"data-block": "equation", "data-number": found[1]}))
 
-    def link_references(self, fragment: BeautifulSoup, notebook: str, place: str) -> None:
-        """Rewrite references, once everything has its number. A notebook that numbers nothing is left alone."""
-        if notebook not in self.numbers:
-            return
-        for text in fragment.find_all(string=REFERENCE):
-            is_caption_label = text.find_parent("strong") and text.find_parent(["caption", "figcaption"])
-            if not is_caption_label and not text.find_parent(["pre", "code", "script", "a"]):
-                text.replace_with(*self._with_links(str(text), notebook, place))
 
-    def _with_links(self, text: str, notebook: str, place: str) -> list[Tag | NavigableString]:
-        parts: list[Tag | NavigableString] = []
-        done = 0
-        for found in REFERENCE.finditer(text):
-            kind = found["kind"] or "Equation"
-            number = self.numbers[notebook].get((kind, found["number"] or found["equation"]))
-            if number is None:
-                warnings.warn(f"{place} refers to {found[0]}, which this report does not hold", stacklevel=1)
-                continue
-            link = Tag(name="a", attrs={"href": f"#{kind.lower()}-{number}"})
-            link.string = f"Equation ({number})" if kind == "Equation" else f"{kind} {number}"
-            parts += [NavigableString(text[done : found.start()]), link]
-            done = found.end()
-        return [*parts, NavigableString(text[done:])]
+def _kind(found: re.Match[str]) -> str:
+    return next(kind for kind in ("Figure", "Table", "Equation") if found[kind])
 
-    def _next(self, kind: str, notebook: str, own_number: str | None) -> int:
-        self.counts[kind] += 1
-        if own_number:
-            self.numbers.setdefault(notebook, {}).setdefault((kind, own_number), self.counts[kind])
-        return self.counts[kind]
 
-    def _next_section(self, level: int) -> str:
-        if level == 1:
-            self.part, self.step = self.part + 1, 0
-            return str(self.part)
-        if level == 2:
-            self.step += 1
-            return f"{self.part}.{self.step}" if self.part else str(self.step)
-        return ""
+def _mark_typed_captions(blocks: list[Block]) -> None:
+    """Mark each paragraph that starts like "Figure 1:" and stands next to an image, or a table, with no caption."""
+    elements = [tag for block in blocks for tag in block.fragment.find_all(recursive=False) if tag.name != "pre"]
+    for index, element in enumerate(elements):
+        found = CAPTION_LABEL.match(element.find(string=NOT_BLANK) or "")
+        if not found or found["Equation"] or element.find(["caption", "figcaption"]) or HEADING.match(element.name):
+            continue
+        uncaptioned = "img:not([data-block=drawing] *)" if found["Figure"] else "table:not(:has(caption))"
+        for neighbor in elements[max(index - 1, 0) : index + 2]:
+            if neighbor.css.match(uncaptioned) or neighbor.select_one(uncaptioned):
+                element["data-caption"] = ""
+                if element.name == "p":  # it is centered, as the image or table is
+                    element.wrap(Tag(name="div", attrs={"data-alignment": "center"}))
+                if neighbor.figcaption:  # made of the image's alt text, which the typed caption replaces
+                    neighbor.figcaption.decompose()
+                break

@@ -7,31 +7,53 @@ import html
 import json
 import re
 import warnings
+from dataclasses import dataclass
 from itertools import groupby
 
+from bs4 import BeautifulSoup
 from nbformat import NotebookNode
 
 from histreport.coursework.notebooks import CellTag, tags
-from histreport.export import streams
 from histreport.export.images import embedded
-from histreport.export.markdown import find_math, markdown, parse, with_math
-from histreport.export.sanitize import warn_unprintable
+from histreport.export.markdown import PAGE_BREAK, find_math, markdown, parse, with_math
+from histreport.export.sanitize import CONTROL_CHARACTER, warn_unprintable
 from histreport.imaging.slider import SLIDER, WIDGET
+
+# The most that one cell may print. A table of all 256 levels fits.
+MAX_LINES = 300
+MAX_CHARACTERS = 30_000
+MAX_MARKUP = 300_000  # characters of tables and formulas; 256 rows of 20 columns take half of it
+
+# What is kept of a longer text: less than a page and a half.
+FIRST_LINES, FIRST_CHARACTERS = 80, 6000
+LAST_LINES, LAST_CHARACTERS = 20, 2000
 
 OBJECT_ADDRESS = re.compile(r"[\[(]?(<[^<>]* at 0x[0-9a-fA-F]+>,?\s*)+[\])]?|<Figure size [^<>]*>")
 MATPLOTLIB_VALUE = re.compile(r"<matplotlib\.|<Axes|Container object of|^\[?Text\(")
 PLOTTING_CALL = re.compile(r"(plt|ax|axs|axes)\b\S*\(")
 OUR_WIDGET = re.compile(r"VBox\(children=\(FloatSlider\(.*description='Rate'")  # the figures beside it say the same
 MARKUP = ("text/markdown", "text/html", "text/latex")
-MAX_MARKUP = 300_000  # characters of one cell's tables and formulas; 256 rows of 20 columns take half of it
 NOT_TEXT = re.compile(r"data:[^\"')]*|<(script|style|svg)\b.*?</\1>", re.DOTALL)
+ESCAPE = r"\x1b\[[0-?]*[ -/]*[@-~]"  # a terminal's command, such as a change of color
+CURSOR_MOVE = re.compile(rf"(\r|\x08+|{ESCAPE})")
+ERASE_TO_END = ("\x1b[K", "\x1b[0K")
+ERASE_LINE = "\x1b[2K"
 TERMINAL_COLOR = re.compile(r"\x1b\[(?:\d+;)*(?:[349][0-8]|10[0-7])(?:;\d+)*m")
-TERMINAL_COMMAND = re.compile(rf"{streams.ESCAPE}|\x1b\][^\a\x1b]*(?:\a|\x1b\\)|\x1b\(B")
-CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+TERMINAL_COMMAND = re.compile(rf"{ESCAPE}|\x1b\][^\a\x1b]*(?:\a|\x1b\\)|\x1b\(B")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A cell's source or one of its outputs, as a fragment of the report's body."""
+
+    fragment: BeautifulSoup
+    place: str  # such as "a.ipynb, cell 3"
+    is_solution: bool = False
 
 
 def source_html(cell: NotebookNode) -> str:
-    if cell.cell_type == "markdown":
+    """Return the HTML of a cell's source, or "" if it is hidden."""
+    if cell.cell_type == "markdown" or (cell.cell_type == "raw" and re.fullmatch(PAGE_BREAK, cell.source.strip())):
         return markdown(cell.source)
     if cell.cell_type == "raw":
         return _verbatim(cell.source, "output")
@@ -57,14 +79,6 @@ def output_html(output: NotebookNode) -> str:
     return f"<p>{with_math(data['text/latex'])}</p>"
 
 
-def without_controls(text: str, place: str) -> str:
-    """Remove characters that no font has, such as the form feed in a Python string "\\frac"."""
-    if found := CONTROL_CHARACTER.search(text):
-        advice = 'if it stands for TeX in a Python string, write r"..."'
-        warnings.warn(f"{place}: the control character {found[0]!r} is left out; {advice}", stacklevel=1)
-    return CONTROL_CHARACTER.sub("", text)
-
-
 def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     """Return the outputs to print, within a cell's limits. All plain text comes back as streams."""
     if CellTag.REMOVE_OUTPUT in tags(cell):
@@ -73,9 +87,9 @@ def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     outputs = _join_streams([_printable(output, place) for output in outputs])
     plain = [output for output in outputs if "text" in output]
     texts = [output.text for output in plain]
-    kept = streams.cut_together(texts)
-    if kept != texts and not any(map(streams.is_cut, texts)):
-        warnings.warn(streams.cut_warning(place), stacklevel=1)
+    kept = cut_together(texts)
+    if kept != texts:
+        _warn_of_cut(place)
     for output, text in zip(plain, kept, strict=True):
         output.text = _as_shown(text, place)
     return _cut_markup([output for output in outputs if "data" in output or output.text.strip()], place)
@@ -86,6 +100,63 @@ def image_notes(cells: list[NotebookNode]) -> list[str]:
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     notes = [output.get("metadata", {}).get("image_note") for output in outputs]
     return [note for note in dict.fromkeys(notes) if note]
+
+
+def as_terminal(text: str) -> str:
+    """Let what follows a carriage return or a backspace overwrite its line, as a progress bar's text does."""
+    return "\n".join(_overwritten(line) if "\r" in line or "\b" in line else line for line in text.split("\n"))
+
+
+def cut(text: str) -> str:
+    """Put a mark in place of the middle of a text that is past the limits. Any other text comes back as it is."""
+    return cut_together([text])[0]
+
+
+def cut_together(texts: list[str]) -> list[str]:
+    """Cut one cell's texts as if they were one. Those that lie wholly in the part left out become ""."""
+    whole = "".join(texts)
+    if len(whole) <= MAX_CHARACTERS and whole.count("\n") <= MAX_LINES:
+        return texts
+    first_lines = whole[:FIRST_CHARACTERS].split("\n")[:FIRST_LINES]
+    last_lines = whole[-LAST_CHARACTERS:].split("\n")[-LAST_LINES - 1 :]  # the last one is empty, or unfinished
+    gap_start, gap_end = len("\n".join(first_lines)), len(whole) - len("\n".join(last_lines))
+    mark = f"\n[... output cut here: {gap_end - gap_start:,} characters are left out ...]\n"
+
+    kept = []
+    start = 0
+    for text in texts:
+        before = text[: max(gap_start - start, 0)]
+        after = text[max(gap_end - start, 0) :]
+        holds_mark = start <= gap_start < start + len(text)
+        kept.append(before + mark + after if holds_mark else before + after)
+        start += len(text)
+    return kept
+
+
+def _warn_of_cut(place: str) -> None:
+    limits = f"{MAX_LINES} lines or {MAX_CHARACTERS:,} characters"
+    advice = "print less, such as a slice"
+    warnings.warn(f"{place}: its output is cut, since it is longer than {limits}; {advice}", stacklevel=1)
+
+
+def _overwritten(line: str) -> str:
+    """Return what one line shows in the end. An overwritten line loses its colors."""
+    shown: list[str] = []
+    cursor = 0
+    for piece in CURSOR_MOVE.split(line):
+        if piece == "\r":
+            cursor = 0
+        elif piece.startswith("\b"):
+            cursor = max(cursor - len(piece), 0)
+        elif piece in ERASE_TO_END:
+            del shown[cursor:]
+        elif piece == ERASE_LINE:
+            shown.clear()
+            cursor = 0
+        elif not re.match(ESCAPE, piece):
+            shown[cursor : cursor + len(piece)] = piece
+            cursor += len(piece)
+    return "".join(shown)
 
 
 def _verbatim(text: str, language: str) -> str:
@@ -123,7 +194,7 @@ def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
     joined = []
     for is_text, group in groupby(outputs, lambda output: "text" in output):
         if is_text:
-            joined.append(_stream(streams.as_terminal("".join(output.text for output in group))))
+            joined.append(_stream(as_terminal("".join(output.text for output in group))))
         else:
             joined += group
     return joined
@@ -144,17 +215,17 @@ def _cut_markup(outputs: list[NotebookNode], place: str) -> list[NotebookNode]:
         markup = next((output.data[kind] for kind in MARKUP if kind in output.get("data", {})), "")
         count += bool(markup)
         characters += len(NOT_TEXT.sub("", markup))
-        if not markup or (count <= streams.MAX_LINES and characters <= MAX_MARKUP):
+        if not markup or (count <= MAX_LINES and characters <= MAX_MARKUP):
             kept.append(output)
         elif not is_cut:
             is_cut = True
             kept.append(_stream("[... output cut here: too much to print ...]"))
-            warnings.warn(streams.cut_warning(place), stacklevel=1)
+            _warn_of_cut(place)
     return kept
 
 
 def _is_noise(output: NotebookNode, cell: NotebookNode) -> bool:
-    """Is this an output that means nothing in a report, or that the report says in another place?"""
+    """Return whether an output means nothing in a report, or is something that the report says in another place."""
     data, metadata = output.get("data", {}), output.get("metadata", {})
     if output.get("name") == "stderr" or (WIDGET in data and OUR_WIDGET.match(data.get("text/plain", ""))):
         return True

@@ -11,24 +11,25 @@ from pathlib import Path
 from typing import Any
 
 from histreport import ReportError
-from histreport.export.document import Block, Document
+from histreport.export.document import Document
+from histreport.export.outputs import Block
 
 TEMPLATES = Path(__file__).parent / "templates"
-REFUSED_MATH = re.compile(r"Could not convert TeX math (.*?), rendering as TeX", re.DOTALL)
+UNREADABLE_MATH = re.compile(r"Could not convert TeX math (.*?), rendering as TeX", re.DOTALL)
 
 
 def convert(document: Document, blocks: list[Block], to: str, *options: str) -> str:
-    """Set the blocks. A formula that pandoc cannot read is printed as it was typed, with a warning."""
+    """Return the blocks in the format `to`. A formula that pandoc cannot read is printed as typed, with a warning."""
     body = document.body(blocks)
     done = _run(body, to, *options)
-    refused = {"".join(formula.split()) for formula in REFUSED_MATH.findall(done.stderr)}
-    if not refused:
+    unreadable = {"".join(formula.split()) for formula in UNREADABLE_MATH.findall(done.stderr)}
+    if not unreadable:
         return done.stdout
-    for formula in document.formulas:
-        if "".join(str(formula.script.string).split()) in refused:
-            typed = " ".join(formula.typed.split())
-            warnings.warn(f"{formula.place}: this equation is printed as typed; check its TeX: {typed}", stacklevel=1)
-            body = body.replace(str(formula.script), f"<code>{html.escape(typed)}</code>")
+    for equation in document.equations:
+        if "".join(str(equation.script.string).split()) in unreadable:
+            typed = " ".join(equation.typed.split())
+            warnings.warn(f"{equation.place}: this equation is printed as typed; check its TeX: {typed}", stacklevel=1)
+            body = body.replace(str(equation.script), f"<code>{html.escape(typed)}</code>")
     return _run(body, to, *options).stdout
 
 
@@ -57,8 +58,7 @@ def template(name: str) -> str:
 
 def template_data(document: Document) -> dict[str, Any]:
     """Return what both templates print before the body."""
-    parts = sum(heading.level == 1 and bool(heading.number) for heading in document.numbering.headings)
-    data: dict[str, Any] = asdict(document.metadata) | {"notes": document.notes, "parts": parts}
+    data: dict[str, Any] = asdict(document.metadata) | {"notes": document.notes, "has_contents": document.has_contents}
     if document.metadata.images:
         data["environment"] += f" Images: {', '.join(document.metadata.images)}."
     printable = json.dumps(data, ensure_ascii=False).encode(errors="replace")  # a file name may not be valid Unicode

@@ -6,22 +6,37 @@ import shutil
 import tempfile
 import warnings
 from bisect import bisect_left
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import typst
 
 from histreport import ReportError
 from histreport.export import fonts, pandoc
-from histreport.export.document import Block, Document
+from histreport.export.document import Document
 from histreport.export.latex import fix_typst
+from histreport.export.outputs import Block
 
 IMPORTS = '#import "math.typ" as markers\n'
 FIGURE_SCALES = (0.8, 0.7, 0.6)
 SMALL_FIGURES = 0.75  # below this scale, a figure's labels would be too small to read
+NEARLY_EMPTY = 0.25  # of the last page's height
+EXTRA_MARGINS = (-0.3, 0.6, 1.2)  # cm at the top and bottom: to save a nearly empty last page, or else to fill it more
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A compiled PDF, and what templates/report.typ says about its pages."""
+
+    data: bytes
+    pages: int
+    last_page_used: float  # the fraction of its height
+    illegible: list[int]  # the equations that were shrunk too far, by their index in the document
 
 
 def pdf(document: Document, max_pages: int | None = None, min_figure_scale: float = 1) -> bytes:
-    """Set the document. To stay within `max_pages`, figures may shrink to `min_figure_scale` of their size."""
+    """Return the PDF. To stay within `max_pages`, figures may shrink to `min_figure_scale` of their size."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         fonts.copy_figure_fonts(folder)
@@ -30,28 +45,42 @@ def pdf(document: Document, max_pages: int | None = None, min_figure_scale: floa
         for name, image in document.images.items():
             (folder / name).write_bytes(image.data)
         try:
-            return _fit(document, folder, max_pages, min_figure_scale)
+            layout = _fit(document, folder, max_pages, min_figure_scale)
         except ReportError as error:
             raise _with_failing_cell(error, document, folder) from None
+    for place in dict.fromkeys(document.equations[index].place for index in layout.illegible):
+        advice = "break it into lines with \\\\, or into smaller equations"
+        warnings.warn(f"{place}: an equation is too large for the page, and is printed small; {advice}", stacklevel=1)
+    return layout.data
 
 
 def page_count(data: bytes) -> int:
     return len(re.findall(rb"/Type ?/Page\b", data))
 
 
-def _fit(document: Document, folder: Path, max_pages: int | None, min_figure_scale: float) -> bytes:
+def _fit(document: Document, folder: Path, max_pages: int | None, min_figure_scale: float) -> Layout:
+    """Return the layout with the largest figures that fits, and if possible with no nearly empty last page."""
     body = _typst_body(document, document.blocks)
-    full_size = _compile(document, folder, body)
-    if max_pages is None or page_count(full_size) <= max_pages:
-        return full_size
-    scales = [scale for scale in FIGURE_SCALES if scale > min_figure_scale]
-    for scale in [*scales, min_figure_scale]:
+    full_size = layout = _compile(document, folder, body)
+    if max_pages is None:
+        return layout
+
+    scale = 1.0
+    smaller_scales = [*(step for step in FIGURE_SCALES if step > min_figure_scale), min_figure_scale]
+    while layout.pages > max_pages:
+        if not smaller_scales:
+            return full_size
+        scale = smaller_scales.pop(0)
         if scale < SMALL_FIGURES:
             _enlarge_labels(document, folder)
-        smaller = _compile(document, folder, body, figure_scale=scale)
-        if page_count(smaller) <= max_pages:
-            return smaller
-    return full_size
+        layout = _compile(document, folder, body, scale)
+
+    if layout.pages > 1 and layout.last_page_used < NEARLY_EMPTY:
+        for extra_margin in EXTRA_MARGINS:
+            other = _compile(document, folder, body, scale, extra_margin)
+            if other.pages <= layout.pages and other.last_page_used >= NEARLY_EMPTY:
+                return other
+    return layout
 
 
 def _enlarge_labels(document: Document, folder: Path) -> None:
@@ -64,25 +93,25 @@ def _typst_body(document: Document, blocks: list[Block]) -> str:
     return IMPORTS + fix_typst(pandoc.convert(document, blocks, "typst-smart"))
 
 
-def _compile(document: Document, folder: Path, body: str, figure_scale: float = 1) -> bytes:
-    data = pandoc.template_data(document)
-    data["figure_scale"] = figure_scale
+def _compile(document: Document, folder: Path, body: str, figure_scale: float = 1, extra_margin: float = 0) -> Layout:
+    data = pandoc.template_data(document) | {"figure_scale": figure_scale, "extra_margin": extra_margin}
     data["cjk"] = fonts.cjk_family(body + json.dumps(data, ensure_ascii=False))
     main = folder / "report.typ"
     main.write_text(pandoc.template("report.typ").replace("// BODY", body), encoding="utf-8")
     for choice in fonts.choices(folder):
-        try:  # PDF/A forbids the boxes that Typst would silently print for a missing character
-            inputs = {"report": json.dumps(data)}
-            return typst.compile(str(main), font_paths=choice, sys_inputs=inputs, pdf_standards="a-2b")
+        try:
+            compiler = typst.Compiler(str(main), font_paths=choice, sys_inputs={"report": json.dumps(data)})
+            pdf_data: Any = compiler.compile(pdf_standards="a-2b")  # PDF/A forbids a box for a missing character
+            return Layout(pdf_data, **json.loads(compiler.query("<layout>", field="value", one=True)))
         except typst.TypstError as error:
             problem = error.message
         if "could not be displayed" not in problem:
-            raise ReportError(f"the PDF cannot be set: {problem}; simplify that equation, image or text")
+            raise ReportError(f"the PDF cannot be typeset: {problem}; simplify that equation, image or text")
     raise ReportError(fonts.advice(problem))
 
 
 def _with_failing_cell(error: ReportError, document: Document, folder: Path) -> ReportError:
-    """Name the first cell that cannot be set, by halving the document."""
+    """Name the first cell that cannot be typeset, by halving the document."""
     errors: dict[int, ReportError] = {}  # a later cell may have caused `error`, for another reason
 
     def fails(count: int) -> bool:

@@ -1,10 +1,14 @@
 """Reduce a cell's HTML to what both formats can print, and say what that loses."""
 
+import contextlib
 import re
 import warnings
 
 from bs4 import BeautifulSoup, Tag
 from PIL import ImageColor
+from soupsieve import SelectorSyntaxError
+
+from histreport.export.markdown import parse
 
 ATTRIBUTES = {"src", "alt", "width", "href", "class", "type", "start", "colspan", "rowspan"}
 UNPRINTABLE = {
@@ -28,25 +32,38 @@ STYLE_TAGS = {
 }
 NO_COLOR = {"", "none", "transparent", "inherit", "initial", "unset", "currentcolor"}
 SETS_COLOR = re.compile(r"[{;]\s*(?:color|background[\w-]*)\s*:")
+CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+COMMENT_OR_AT_RULE = re.compile(r"/\*.*?\*/|@[^{};]*(?:;|\{(?:[^{}]|\{[^{}]*\})*\})", re.DOTALL)
+CSS_RULE = re.compile(r"([^{}]+)\{([^{}]*)\}")
+LAYOUT_DECLARATION = re.compile(r"(?<![\w-])(?:display|visibility|[\w-]*break-\w+)\s*:[^;]*")
 TICKED, UNTICKED = "\N{BALLOT BOX WITH CHECK}", "\N{BALLOT BOX}"
 
 
-def sanitize(fragment: BeautifulSoup, place: str) -> None:
-    """Reduce the HTML in place. `place` names its cell in warnings."""
+def sanitize(html: str, place: str) -> BeautifulSoup:
+    """Parse HTML, and return what can be printed of it. `place` names its cell in warnings."""
+    if found := CONTROL_CHARACTER.search(html):  # no font has one, such as the form feed in a Python string "\frac"
+        advice = 'if it stands for TeX in a Python string, write r"..."'
+        warnings.warn(f"{place}: the control character {found[0]!r} is left out; {advice}", stacklevel=1)
+    fragment = parse(CONTROL_CHARACTER.sub("", html))
+    if fragment.find(string=re.compile(r"\S"), recursive=False):  # bare text would run into the next cell's
+        _wrap_contents(fragment, "div", {})
+    _apply_style_sheets(fragment)
+    if fragment.button and fragment.find(["table", "img"]):  # as Colab shows a DataFrame or an array
+        for tag in fragment.select("button, script:not([type^='math/']), style"):  # they only serve the buttons
+            tag.extract()
     for tag in fragment.find_all(True):
         if not (tag.attrs or tag.name in RENAMED or tag.name in ACTIVE) or not _is_in(tag, fragment):
             continue
         classes = tag.get_attribute_list("class")
         if "language-mermaid" in classes:
             warnings.warn(f"{place}: a Mermaid diagram is printed as its code; paste an image of it", stacklevel=1)
-        if "colab-df-container" in classes:
-            _keep_tables_only(tag)
-        elif tag.name == "input" and tag.get("type") == "checkbox":
+        if tag.name == "input" and tag.get("type") == "checkbox":
             tag.replace_with(f"{TICKED if tag.has_attr('checked') else UNTICKED}\N{NO-BREAK SPACE}")
         elif tag.name in ACTIVE:
             _remove_unless_math(tag, place)
         elif not _is_in_svg(tag):
             _restyle(tag, place)
+    return fragment
 
 
 def warn_unprintable(place: str, thing: str) -> None:
@@ -62,20 +79,29 @@ def hex_color(name: str) -> str:
 
 
 def _is_in(tag: Tag, fragment: BeautifulSoup) -> bool:
-    """Is the tag still there, or has it gone with a tag around it?"""
+    """Return whether the tag is still there, and has not been removed with a tag around it."""
     return any(parent is fragment for parent in tag.parents)
 
 
 def _is_in_svg(tag: Tag) -> bool:
-    """Is the tag part of an SVG drawing, which becomes an inert image?"""
+    """Return whether the tag is part of an SVG drawing, which becomes an inert image."""
     return any(outer.name == "svg" for outer in (tag, *tag.parents))
 
 
-def _keep_tables_only(frame: Tag) -> None:
-    """Colab puts buttons, and their scripts, in and after the frame around every DataFrame."""
-    for button in frame.find_next_siblings("div"):
-        button.extract()
-    frame.replace_with(*frame.find_all("table"))
+def _apply_style_sheets(fragment: BeautifulSoup) -> None:
+    """Copy what the fragment's own style sheets say about hiding and page breaks into each tag's style."""
+    sheets = COMMENT_OR_AT_RULE.sub("", "".join(str(sheet.string) for sheet in fragment.find_all("style")))
+    rules = [
+        (selector, ";".join(declarations))
+        for selectors, body in CSS_RULE.findall(sheets)
+        if (declarations := LAYOUT_DECLARATION.findall(body))
+        for selector in selectors.split(",")
+    ]
+    rules.sort(key=lambda rule: (rule[0].count("#"), len(re.findall(r"[.:\[]", rule[0]))))  # CSS's specificity
+    for selector, declarations in reversed(rules):  # the strongest ends up last, but for the tag's own style
+        with contextlib.suppress(SelectorSyntaxError, NotImplementedError):  # such as for ::before
+            for tag in fragment.select(selector):
+                tag["style"] = f"{declarations};{tag.get('style', '')}"
 
 
 def _remove_unless_math(tag: Tag, place: str) -> None:
@@ -93,9 +119,12 @@ def _remove_unless_math(tag: Tag, place: str) -> None:
 def _restyle(tag: Tag, place: str) -> None:
     """Keep the attributes and styles that carry meaning, in a form that pandoc passes on."""
     style = _style(tag)
-    if style.get("display") == "none" or tag.has_attr("hidden"):
+    if style.get("display") == "none" or style.get("visibility") == "hidden":
         tag.extract()
         return
+    for edge, insert in (("before", tag.insert_before), ("after", tag.insert_after)):
+        if style.get(f"page-break-{edge}") == "always" or style.get(f"break-{edge}") == "page":
+            insert(Tag(name="div", attrs={"data-block": "page-break"}))
     tag.attrs = {name: value for name, value in tag.attrs.items() if name in ATTRIBUTES}
     tag.name = RENAMED.get(tag.name, tag.name)
     if tag.name == "img" and "width" in style:
@@ -125,8 +154,11 @@ def _style(tag: Tag) -> dict[str, str]:
     style = {name: str(value).lower() for name, value in older.items() if value}
     if tag.name == "center":
         style["text-align"] = "center"
-    for declaration in str(tag.get("style", "")).lower().split(";"):
-        name, _, value = declaration.removesuffix("!important").partition(":")
+    if tag.has_attr("hidden"):
+        style["display"] = "none"
+    declarations = str(tag.get("style", "")).lower().split(";")
+    for declaration in sorted(declarations, key=lambda declaration: "!important" in declaration):
+        name, _, value = declaration.replace("!important", "").partition(":")
         style["background-color" if name.strip() == "background" else name.strip()] = value.strip()
     return style
 

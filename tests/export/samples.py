@@ -1,11 +1,13 @@
 """Cells with outputs, and ways to export them."""
 
 import base64
+from pathlib import Path
 
 import nbconvert
 import nbformat
 from nbformat.v4 import new_output
 
+from histreport.export.document import Document, ReportMetadata
 from tests.samples import code, encoded, page, photo
 
 
@@ -17,6 +19,25 @@ def export(notebook, kind, folder=".", **metadata):
 
 def both(cells, folder=".", **metadata):
     return page(export(cells, "html", folder, **metadata)), export(cells, "pdf", folder, **metadata)
+
+
+def report(*notebooks, **metadata):
+    """Join lists of cells as a build does."""
+    named = {
+        f"{number}.ipynb": nbformat.NotebookNode(cells=cells, metadata={}) for number, cells in enumerate(notebooks, 1)
+    }
+    return Document(named, Path(), ReportMetadata(**metadata))
+
+
+def word_places(sheet):
+    """Return each piece of text on a PDF page, with its x and y in points from the bottom left."""
+    places = []
+
+    def note(word, cm, tm, font, size):
+        places.append((word.strip(), tm[4] * cm[0] + cm[4], tm[5] * cm[3] + cm[5]))
+
+    sheet.extract_text(visitor_text=note)
+    return places
 
 
 def ran(source, *outputs, tags=()):

@@ -7,13 +7,14 @@ import subprocess
 import sys
 
 import nbformat
+import numpy as np
 import pytest
 from nbformat.v4 import new_output
 from PIL import Image
 
 from histreport.export.markdown import markdown, parse
 from histreport.imaging.slider import WIDGET
-from tests.export.samples import both, drawn, export, ran, shown, value
+from tests.export.samples import both, drawn, export, ran, shown, value, word_places
 from tests.samples import page, pdf_pages, pdf_text, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -59,21 +60,56 @@ def test_array_has_its_rules():
 
 
 def test_array_larger_than_the_page_is_shrunk_to_fit():
-    places = []
-
-    def note(word, cm, tm, font, size):
-        if word.strip() == "7":
-            places.append(round(tm[5] * cm[3] + cm[5]))
-
-    pdf = export([text(r"$$\begin{array}{c}" + r"7 \\" * 90 + r"\end{array}$$")], "pdf")
-    for sheet in pdf_pages(pdf):
-        sheet.extract_text(visitor_text=note)
+    with pytest.warns(UserWarning, match="cell 1: an equation is too large"):
+        pdf = export([text(r"$$\begin{array}{c}" + r"7 \\" * 90 + r"\end{array}$$")], "pdf")
+    places = [round(y) for sheet in pdf_pages(pdf) for word, _, y in word_places(sheet) if word == "7"]
     assert len(set(places)) == 90 and min(places) > 0
 
 
 def test_few_columns_of_long_numbers_are_split_and_wordy_ones_are_not():
     numbers, words = ("<table><tr>" + f"<td>{cell}</td>" * 8 + "</tr></table>" for cell in (1 / 3, "a word " * 9))
     assert [len(page(export([text(table)], "html"))("table")) for table in (numbers, words)] == [3, 1]
+
+
+def test_only_an_equation_too_wide_to_read_is_named():
+    def sum_of(terms):
+        return text("$$" + " + ".join(f"a_{{{n}}} x" for n in range(terms)) + r" \qquad (1)$$")
+
+    with pytest.warns(UserWarning) as caught:
+        export([text("$x$"), sum_of(16), sum_of(40), sum_of(3)], "pdf")
+    assert [re.search(r"cell \d+: an equation is too large", str(one.message))[0][:6] for one in caught] == ["cell 3"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_above"),
+    [
+        (r"\overset{7}{8}", True),
+        (r"\overset 7 8", True),
+        (r"\stackrel{7}{8}", True),
+        (r"\underset{7}{8}", False),
+        (r"\mathop{8}\limits_7", False),
+        (r"\operatorname*{8}_7", False),
+    ],
+)
+def test_stacked_symbol_is_over_or_under_its_base(formula, is_above):
+    html, pdf = both([text(f"${formula}$")])
+    places = {word: (x, y) for word, x, y in word_places(pdf_pages(pdf)[0])}
+    right, up = np.subtract(places["7"], places["8"])
+    assert abs(right) < 2 and (up > 0) == is_above and html.find("mover" if is_above else "munder")
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        (r"1 \space 2 \thinspace 3 \medspace 4 \negthinspace 5", r"1 +2 *3 +45"),
+        (r"\textnormal{if so} \hbox{ then}", "if so +then"),
+        (r"\displaylines{1 = 2 \\ 3 = 4}", r"1 *= *2\s*\n\s*3 *= *4"),
+        (r"\matrix{1 & 2 \cr 3 & 4}", r"1 +2\s*\n\s*3 +4"),
+    ],
+)
+def test_mathjaxs_spaces_text_and_lines(formula, expected):
+    html, pdf = both([text(f"$${formula}$$")])
+    assert html.math and re.search(expected, laid_out(pdf))
 
 
 def test_frame_stays_in_its_line():
@@ -136,7 +172,8 @@ def test_math_is_found_outside_code_only(source, formulas):
 def test_markdown_and_outputs_are_printed():
     frame = "<table><tr><th>$n_k$</th></tr>{}</table>"
     markers = "".join(f"<tr><td>{cell}</td></tr>" for cell in ("/ x", "+ 2", "= 3", "7. a"))
-    colab = '<div><div class="colab-df-container"><table><tr><td>colab</td></tr></table><script>x</script></div></div>'
+    buttons = "<div><button><svg></svg></button><style>b { color: red }</style><script>x</script></div>"
+    colab = f'<div class="colab-df-container"><table><tr><td>colab</td></tr></table>{buttons}</div>'
     cells = [
         text('- [x] done\n- [ ] to do\n\n<span style="display: none">unseen</span>' + SVG.format("<text>label</text>")),
         ran("", shown({"text/html": frame.format(markers)}), shown({"text/html": colab})),
@@ -153,7 +190,7 @@ def test_markdown_and_outputs_are_printed():
 
 
 def test_contents_show_a_headings_math():
-    assert page(export([text("# A\n## B\n## The rate $\\alpha$")], "html")).nav.math
+    assert page(export([text("## A\n## B\n## The rate $\\alpha$")], "html")).nav.math
 
 
 @pytest.mark.parametrize(
@@ -184,7 +221,7 @@ def test_what_is_not_printed_is_named(cell, words):
         export([text("# A"), cell], "html")
 
 
-def test_refused_equation_is_printed_as_it_was_typed():
+def test_unreadable_equation_is_printed_as_it_was_typed():
     with pytest.warns(UserWarning, match="cell 1: this equation"):
         pdf = export([text("$$\\boxed{a}\n  \\nosuch$$")], "pdf")
     assert r"\boxed{a}\nosuch" in pdf_text(pdf)

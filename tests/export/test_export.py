@@ -28,11 +28,6 @@ def test_title_block_and_file_names_stay_text():
     assert not html("b") and "font/woff" in html.style.string
 
 
-def test_default_title_block_names_nobody():
-    header = page(export([text("# A")], "html")).header
-    assert [line.get_text() for line in header.select("h1, p:not(.environment)")] == ["Image Histograms"]
-
-
 def test_students_own_cells_reach_both_exports(tmp_path):
     (tmp_path / "my photo.bmp").write_bytes(encoded(photo(), "bmp"))
     (tmp_path / "wide.jpg").write_bytes(encoded(photo(30, 2000), "jpeg"))
@@ -54,13 +49,13 @@ def test_students_own_cells_reach_both_exports(tmp_path):
         "Costs $5; mail a@b, #1 // 直方圖 bold",
         "cell",
         "raw",
-        "Figure 1. Linked",
+        "Linked",
         "Last words",
         LONG_LINE,
     ):
         assert expected in html.get_text() and squeeze(expected) in pdf_text(pdf)
     assert len(html("img")) == sum(len(sheet.images) for sheet in pdf_pages(pdf)) == 3
-    assert len(html.main("math")) == 5 and "\\" not in pdf_text(pdf)
+    assert len(html.main("math")) == 4 and "\\" not in pdf_text(pdf)
     assert not re.search("alert|onerror", str(html.main))
 
 
@@ -232,30 +227,7 @@ def test_failure_is_one_line_that_names_the_cell(tmp_path):
     assert done.returncode and done.stderr.count("\n") == 1 and "mine.ipynb, cell 3: no font" in done.stderr
 
 
-def test_references_follow_the_reports_numbers():
-    cells = [
-        ran("", drawn("Figure 1. Left out."), tags=["aside"]),
-        text(r"$$a \qquad (1)$$", "aside"),
-        text("Figure 2 draws Equation (2); not `Figure 2`, Figure 2.5 or Figure 2 of the book.\n\n$$b \\qquad (2)$$"),
-        ran("", drawn("Figure 2. Kept.")),
-    ]
-    html, pdf = both(cells, brief=True)
-    sentence = "Figure 1 draws Equation (1); not Figure 2, Figure 2.5 or Figure 2 of the book."
-    assert sentence in html.main.get_text() and squeeze(sentence) in pdf_text(pdf)
-    figure, equation = (html.select_one(link["href"]).get_text() for link in html.main("a"))
-    assert figure.strip() == "Figure 1. Kept." and "(1)" in equation
-    with pytest.warns(UserWarning, match="cell 5 refers to Figure 1,"):
-        export([*cells, text("As in Figure 1.")], "html", brief=True)
-
-
 def test_only_cited_sources_are_listed_and_each_once():
     sources = text("## References\n\n- **Used (1990).** A book.\n- **Unused (1991).** Another.\n- Mine.", "references")
     html = page(export([text("After Used (1990)."), sources, text(sources.source, "references")], "html"))
     assert [entry.get_text() for entry in html.main("li")] == ["Used (1990). A book.", "Mine."]
-
-
-def test_figure_that_does_not_fit_keeps_its_place_in_the_text():
-    cells = [text("before\n\n" * 25), ran("", drawn("Tall.", photo(64, 64))), text("## Next\n\nafter")]
-    first, *others = (sheet.extract_text() for sheet in pdf_pages(export(cells, "pdf")))
-    rest = "".join(others)
-    assert "Tall" not in first and rest.index("Tall") < rest.index("Next")

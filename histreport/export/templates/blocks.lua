@@ -1,7 +1,10 @@
--- A pandoc filter: sets the blocks that document.py marks, each in the way that its format needs.
+-- A pandoc filter: converts the blocks that the Python code marks as each format needs, and keeps neighbors together.
 
 local for_pdf = FORMAT == "typst"
+local BREAK_IN_BLOCK = "#colbreak(weak: true)"
 local LONG_WORD = 40
+local SHORT_CODE_LINES = 8 -- code this short stays on the page of its printed output
+local MAX_PARAGRAPHS_BETWEEN = 2 -- a formula and the function that it stays with
 
 local function raw(text)
   return pandoc.RawBlock(FORMAT, text)
@@ -38,11 +41,22 @@ local function styled(element)
   return element
 end
 
-Span = styled
+-- A formula's index goes before it, so that the PDF can name one that is too wide.
+local function convert_span(span)
+  local index = span.attributes.equation
+  if not index then
+    return styled(span)
+  elseif for_pdf then
+    span.content:insert(1, pandoc.RawInline(FORMAT, "#metadata(" .. index .. ")<formula>"))
+  end
+  return span.content
+end
 
-function Div(div)
+local function convert_div(div)
   local kind = div.attributes.block
-  if not kind then
+  if for_pdf and not kind and #div.content == 0 then -- alone before a page break, it would make a blank page
+    return {}
+  elseif not kind then
     return styled(div)
   elseif for_pdf and kind == "drawing" then
     return between("#drawing[", div.content, "]")
@@ -55,13 +69,15 @@ function Div(div)
     return div.content
   elseif kind == "solution" then
     return between("<details><summary>Show the solution</summary>", div.content, "</details>")
+  elseif for_pdf and kind == "page-break" then
+    return raw(BREAK_IN_BLOCK)
   elseif for_pdf and kind == "slider" then
     return {}
   end
 end
 
 -- A fraction in a table's cell would otherwise stick out through the rule below it.
-function Table(element)
+local function convert_table(element)
   local function with_room(math)
     if for_pdf and math.text:find("frac", 1, true) then
       return { pandoc.RawInline(FORMAT, "#markers.whole["), math, pandoc.RawInline(FORMAT, "];") }
@@ -70,20 +86,53 @@ function Table(element)
   return element:walk({ Math = with_room })
 end
 
-local function is_equation(block)
-  if block.t == "RawBlock" then
-    return block.text:find("^#numbered")
+-- Return what a block is to the rules of `keep_together`.
+local function role(block)
+  if block.t == "CodeBlock" then
+    local defines_function = ("\n" .. block.text):find("\ndef ")
+    return not block.classes:includes("python") and "output" or defines_function and "function" or "code"
+  elseif block.t == "Table" then
+    return "table"
   end
-  local first = block.t == "Para" and block.content[1]
-  return first and first.t == "Math" and first.mathtype == "DisplayMath"
+  local found = (block.t == "Para" or block.t == "Plain") and "text" or nil
+  if found or block.t == "Figure" or block.t == "Div" then
+    block:walk({
+      Image = function() found = "image" end,
+      Math = function(math) found = math.mathtype == "DisplayMath" and "equation" or found end,
+      Span = function(span) found = span.classes:includes("caption-label") and "caption" or found end,
+    })
+  end
+  return found
 end
 
--- An equation stays on the page of the words that lead into it.
-function Blocks(blocks)
-  for index = 2, #blocks do
-    local block, before = blocks[index], blocks[index - 1]
-    if for_pdf and is_equation(block) and (before.t == "Para" or before.t == "Plain") then
-      blocks[index - 1] = pandoc.Div({ before }, { ["typst:sticky"] = "true" })
+-- The blocks that stay on the page of the next one, by the role of each.
+local STAYS_WITH = {
+  text = { equation = true }, -- the words that lead into it
+  image = { caption = true, table = true },
+  caption = { table = true },
+  ["function"] = { equation = true },
+}
+
+local function keep_together(blocks)
+  local roles = {}
+  for index, block in ipairs(blocks) do
+    roles[index] = role(block) or "other"
+  end
+  local function leads_to_function(index) -- from an equation, over a few paragraphs at most
+    local last = index + 1
+    while roles[last] == "text" and last <= index + MAX_PARAGRAPHS_BETWEEN do
+      last = last + 1
+    end
+    return roles[index] == "equation" and roles[last] == "function" and last
+  end
+
+  local sticky_until = 0
+  for index, block in ipairs(blocks) do
+    sticky_until = leads_to_function(index) or sticky_until
+    local is_short_code = block.t == "CodeBlock" and select(2, block.text:gsub("\n", "")) < SHORT_CODE_LINES
+    local own_rule = STAYS_WITH[roles[index]] or {}
+    if index < sticky_until or own_rule[roles[index + 1]] or (is_short_code and roles[index + 1] == "output") then
+      blocks[index] = pandoc.Div({ block }, { ["typst:sticky"] = "true", ["typst:width"] = "100%" })
     end
   end
   return blocks
@@ -91,7 +140,7 @@ end
 
 -- Typst would let a very long word run off the page, and would turn "--" and "..." into other characters.
 -- At the start of a table's cell or after a line break, it would take "-", "=" or "1." for a list or a heading.
-function Str(word)
+local function convert_word(word)
   local is_long = word.text:find(("[!-~]"):rep(LONG_WORD))
   local has_shorthand = word.text:find("%-[-?]") or word.text:find("...", 1, true)
   local is_marker = word.text:find("^[-+/]$") or word.text:find("^=+$") or word.text:find("^%d+%.$")
@@ -100,3 +149,18 @@ function Str(word)
     return pandoc.RawInline(FORMAT, '#wrapping("' .. quoted .. '");')
   end
 end
+
+-- Typst allows a true page break, which never leaves a blank page, only outside all blocks.
+local function with_true_page_breaks(document)
+  for _, block in ipairs(document.blocks) do
+    if block.t == "RawBlock" and block.text == BREAK_IN_BLOCK then
+      block.text = "#pagebreak(weak: true)"
+    end
+  end
+  return document
+end
+
+return {
+  { Blocks = for_pdf and keep_together or nil },
+  { Span = convert_span, Div = convert_div, Table = convert_table, Str = convert_word, Pandoc = with_true_page_breaks },
+}

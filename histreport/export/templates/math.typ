@@ -11,12 +11,19 @@
   equation
 }
 
+// Scale what is too large for the page. Below LEGIBLE, its type would be under 7.5 points.
+#let LEGIBLE = 0.72
+#let shrink(ratio, body) = {
+  if ratio < LEGIBLE [#metadata(none)<illegible>]
+  scale(ratio * 100%, reflow: true, body)
+}
+
 // An array cannot break, and a grid without room prints its cells on top of each other.
 #let LARGEST = (width: 15cm, height: 22cm)
 #let within-page(body) = box(inset: (x: 0.15em), context {
   let size = measure(body)
   let ratio = calc.min(..("width", "height").map(side => LARGEST.at(side) / calc.max(size.at(side), LARGEST.at(side))))
-  if ratio == 1 { body } else { scale(ratio * 100%, reflow: true, box(..size, body)) }
+  if ratio == 1 { body } else { shrink(ratio, box(..size, body)) }
 })
 
 #let color(hex, body) = text(fill: rgb(hex), body)
@@ -24,6 +31,8 @@
 #let opened(code, body) = math.lr([#fence(code)#body])
 #let closed(code, body) = math.lr([#body#fence(code)])
 #let lines(body) = centered(math.attach(body)) // an attachment's base is laid out as one piece
+#let limits = math.limits
+#let operator(body) = math.limits(math.class("large", body))
 #let frame(body) = box(stroke: rule, inset: 0.3em, whole($display(body)$))
 
 #let ALIGNMENTS = (l: left, c: center, r: right)

@@ -3,7 +3,8 @@
 #let ink = rgb("#10243e")
 #let horizontalrule = line(length: 100%, stroke: 0.4pt + gray)
 #let by-length(full, brief) = if report.brief { brief } else { full }
-#let margin = (x: 2cm, top: by-length(1.8cm, 1.6cm), bottom: by-length(2cm, 1.8cm))
+#let extra = report.extra_margin * 1cm
+#let margin = (x: 2cm, top: by-length(1.8cm, 1.6cm) + extra, bottom: by-length(2cm, 1.8cm) + extra)
 #let text-width = 21cm - 2 * margin.x
 
 #set document(title: report.title, author: if report.author == "" { () } else { report.author })
@@ -43,7 +44,8 @@
 // Equations and tables
 
 // Shrink what cannot wrap to the width of the page.
-#let fit(it, width, room) = if width > room { scale(room / width * 100%, reflow: true, box(width: width, it)) } else { it }
+#import "math.typ": shrink
+#let fit(it, width, room) = if width > room { shrink(room / width, box(width: width, it)) } else { it }
 #show math.equation: set text(font: ("New Computer Modern Math", report.cjk))
 #show math.equation.where(block: true): it => layout(room => block(width: 100%, fit(it, measure(it).width, room.width)))
 #let numbered(number, equation) = block(breakable: false, grid(
@@ -89,10 +91,10 @@
 #align(center, {
   set par(justify: false, spacing: 0.9em)
   set text(ligatures: false)
-  if not report.brief { v(1.2cm) }
+  if not report.brief and report.title != "" { v(1.2cm) }
   if report.course != "" { par(text(1.15em, wrapping(report.course))) }
   let title = text(by-length(2.3em, 1.8em), weight: "bold", fill: ink, wrapping(report.title))
-  block(above: 1em, below: 1.1em, title)
+  if report.title != "" { block(above: 1em, below: 1.1em, title) }
   let who = (report.author, report.student_id).filter(line => line != "").map(wrapping)
   if who != () { par(text(1.15em, who.join(h(1.5em) + " "))) }
   if report.environment != "" { par(text(0.85em)[*Environment.* #wrapping(report.environment)]) }
@@ -100,7 +102,7 @@
 #horizontalrule
 #if report.summary != "" { par[*Summary.* #wrapping(report.summary)] }
 #for note in report.notes { par[*Note on* #text(ligatures: false, wrapping(note))] }
-#if report.parts > 1 and not report.brief {
+#if report.has_contents {
   show outline.entry.where(level: 1): set block(above: 0.9em)
   show outline.entry.where(level: 1): strong
   set outline.entry(fill: repeat(gap: 0.3em)[.])
@@ -116,3 +118,10 @@
 }
 
 // BODY
+
+// What pdf.py reads about the result. Each formula is preceded by its index, and math.typ labels what is illegible.
+#context [#metadata((
+  pages: here().page(),
+  last_page_used: (here().position().y - margin.top) / (29.7cm - margin.top - margin.bottom),
+  illegible: query(<illegible>).map(it => query(selector(<formula>).before(it.location())).last().value),
+))<layout>]
