@@ -65,7 +65,6 @@ class Document:
     ) -> None:
         """Images are linked from `folder`. A notebook that is exported `as_saved` is no part of a larger report."""
         self.folder, self.metadata = folder, metadata
-        self.front = metadata
         self.has_contents = len(notebooks) > 1 and not metadata.brief
         self.blocks: list[Block] = []
         self.images: dict[str, images.PageImage] = {}
