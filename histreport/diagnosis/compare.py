@@ -1,259 +1,261 @@
-"""`histreport check`: say which formula turned one image into another, or what went wrong."""
+"""The one check of a saved image, for `histreport check` and both ways of grading: which formula made it?"""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from histreport.diagnosis import save_effects
-from histreport.diagnosis.color_formulas import CHANNELS
-from histreport.diagnosis.compression import Search
-from histreport.diagnosis.formulas import Formula
-from histreport.diagnosis.input_variants import plain, swap
-from histreport.diagnosis.original import Original
-from histreport.diagnosis.save_effects import HOW_TO_SAVE, Saved
-from histreport.diagnosis.search import UNCHANGED, InputVariant, first_fitting, sample, unchanged
-from histreport.imaging import notes
-from histreport.imaging.arrays import Array, level_count
+from histreport.diagnosis.formulas import CHANNELS, Choices, Formula, Mistake
+from histreport.diagnosis.save_effects import MAX_BLOCK_ERROR, SavedImage, drawing_mistake, open_saved
+from histreport.diagnosis.search import Candidates, Match, Original, first_match, lossy_match, sample
+from histreport.diagnosis.trials import level_ranges
+from histreport.imaging.arrays import Array
 from histreport.imaging.measures import difference
+from histreport.imaging.reading import announce
 
-NEAR = 2 / 255  # a formula is worth naming if its mean error is within this share of the range
-EXAMPLES = 4
-GIVE_REFERENCE = "; if it was matched to an image, give that with --reference"
-IF_NOT_A_COPY = "If the program read this very file, the result is not standard"
-NEAREST = "Nearest formula"
-SWAPPED = "red and blue swapped: OpenCV keeps images as BGR, most other libraries as RGB"
+NEAR = 2 / 255  # a formula is worth naming if its mean error is within this fraction of the range
+MAX_EXAMPLES = 4
+SWAPPED = Mistake("red and blue swapped", "OpenCV keeps images as BGR, and most other libraries as RGB.")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    standard: bool
-    headline: str
-    details: list[str] = field(default_factory=list)
-    formulas: list[Formula] = field(default_factory=list)  # those that give AFTER, if any do
-    doubt: float = 0  # how far, in levels, a lossy AFTER lies from their result; 0 if that settles it
-    undecided: bool = False  # the fault may lie in BEFORE
+    """What a saved image is. If no formula gives it, it has `mistakes` of saving, or else a `problem`."""
+
+    match: Match | None = None
+    mistakes: tuple[Mistake, ...] = ()
+    doubt: float = 0  # how far, in levels, a lossy file lies from the match; 0 if the match is certain
+    is_exact: bool = False  # the file holds the formula's own pixels, so reading it back changes nothing
+    problem: str = ""
+    may_be_matched: bool = False  # an unknown reference would explain it
+    nearest: Match | None = None  # the standard formula that nearly gives it
+    lossy_input: str = ""  # the input's format, if the fault may lie in its being a lossy copy of the real input
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return self.match.formulas if self.match else []
+
+    @property
+    def is_standard(self) -> bool:
+        return self.match is not None and not self.mistakes
+
+    @property
+    def fault(self) -> str:
+        """Sentences that say what is wrong and what to try, or "" for a standard result."""
+        return self.problem or " Also ".join(f"{mistake.name}. {mistake.advice}" for mistake in self.mistakes)
 
 
-def check(before: Path, after: Path, reference: Path | None) -> int:
-    """Print the verdict. Return 0 for a standard result and 1 for any other."""
-    original, saved = Original(before, reference), save_effects.open_saved(after)
-    for path, remarks in (original.notes | {after: saved.notes}).items():
-        for remark in remarks:
-            notes.announce(path.name, remark)
-    verdict = Comparison(original, saved).verdict()
-    opening = "Cannot tell: " if verdict.undecided else "" if verdict.standard else "Not a standard result: "
-    print(opening + verdict.headline, *verdict.details, sep="\n  ")
-    return 0 if verdict.standard else 1
-
-
+@dataclass(eq=False)
 class Comparison:
-    """BEFORE and AFTER. Each step returns a verdict, or None to leave it to the next."""
+    """A saved image, and the readings of the input that it may have been made from."""
 
-    def __init__(self, original: Original, saved: Saved, choices: Mapping[str, str] | None = None) -> None:
-        self.choices = choices or {}  # a lossy file is given the benefit of the doubt that it meets them
-        self.original, self.before = original, original.pixels
-        self.saved, self.after = saved, saved.pixels
-        is_gray = self.after.ndim == 2
-        self.starts = original.starts[is_gray]
-        self.swapped_starts = original.swapped_starts[is_gray]
+    saved: SavedImage
+    inputs: Iterable[Candidates]
+    choices: Choices  # a lossy file is given the benefit of the doubt that it meets them
+    swapped_inputs: Iterable[Candidates] = ()
+    original: Original | None = None
+
+    @classmethod
+    def of(cls, original: Original, saved: SavedImage, choices: Choices) -> "Comparison":
+        """Return the comparison with every known formula, on every reading of a file."""
+        is_gray = saved.pixels.ndim == 2
+        return cls(saved, original.candidates[is_gray], choices, original.swapped_candidates[is_gray], original)
+
+    @property
+    def usual_input(self) -> Candidates:
+        return next(iter(self.inputs))
 
     def verdict(self) -> Verdict:
         return self.by_formula() or self.without_formula()
 
     def by_formula(self) -> Verdict | None:
-        if self.other_shape():
+        """Return the verdict if a formula, standard or mistaken, gives the image."""
+        if self._other_form():
             return None
-        if self.saved.lossy_format and self.after.dtype == np.uint8:
-            return self.behind_compression()
-        return self.known_formula() or self.written_by_imsave() or self.channels_swapped()
+        if self.saved.lossy_format and self.saved.pixels.dtype == np.uint8:
+            return self._behind_compression()
+        return self._as_computed() or self._written_by_imsave() or self._channels_swapped()
 
     def without_formula(self) -> Verdict:
-        return self.other_shape() or self.drawn_not_saved() or self.unknown_mapping()
+        """Return what is wrong with an image that no formula gives."""
+        if mistake := drawing_mistake(self.saved, self.usual_input.variant.image.pixels):
+            return Verdict(mistakes=(mistake,))
+        if problem := self._other_form():
+            return Verdict(problem=problem)
+        if kind := self.saved.lossy_format:
+            problem = f"no known formula lies behind the {kind} compression. Save the result as PNG, and check again."
+            verdict = Verdict(problem=problem, may_be_matched=True, nearest=self._nearest(self.usual_input))
+            return self._unless_input_is_lossy(verdict)
 
-    def exact_copy(self) -> Verdict | None:
-        if not np.array_equal(plain(self.before), self.after):
-            return None
-        return Verdict(False, UNCHANGED, formulas=[unchanged(level_count(self.before))])
+        candidates = self._most_like_a_lookup_table()
+        before, nearest = candidates.variant.image.pixels, self._nearest(candidates)
+        if split := _split_levels(before, self.saved.pixels):
+            problem = f"not one output for each level, so no lookup table did this: {_some(split)}."
+            return self._unless_input_is_lossy(Verdict(problem=problem, nearest=nearest))
+        if drops := _drops(before, self.saved.pixels):
+            return Verdict(problem=f"not monotone: {_some(drops)}.", nearest=nearest)
+        problem = "a monotone lookup table, but none of the known formulas."
+        return Verdict(problem=problem, may_be_matched=True, nearest=nearest)
 
-    def other_shape(self) -> Verdict | None:
-        if self.before.shape[:2] != self.after.shape[:2]:
-            if save_effects.is_figure(self.saved, self.before):
-                return _figure()
-            sizes = [f"{image.shape[1]} x {image.shape[0]}" for image in (self.before, self.after)]
-            reason = f"sizes differ: BEFORE is {sizes[0]} and AFTER is {sizes[1]}"
-            if self.before.shape[1::-1] == self.after.shape[:2]:
-                reason += "; was it rotated, or its EXIF orientation ignored?"
-            return Verdict(False, reason)
-        if self.before.dtype != self.after.dtype:
-            depths = [8 * image.itemsize for image in (self.before, self.after)]
-            return Verdict(False, f"depths differ: BEFORE has {depths[0]} bits and AFTER has {depths[1]}")
-        return None
+    def _other_form(self) -> str:
+        """Say how the two images differ in size, depth or channels, if they do."""
+        before, after = self.usual_input.variant.image.pixels, self.saved.pixels
+        if before.shape[:2] != after.shape[:2]:
+            sizes = [f"{image.shape[1]} x {image.shape[0]}" for image in (before, after)]
+            is_turned = before.shape[1::-1] == after.shape[:2]
+            question = " Was it rotated, or its EXIF orientation ignored?" if is_turned else ""
+            return f"sizes differ: the input is {sizes[0]} and the result is {sizes[1]}.{question}"
+        if before.dtype != after.dtype:
+            return f"depths differ: the input has {8 * before.itemsize} bits and the result has {8 * after.itemsize}."
+        return "" if before.ndim == after.ndim else "channels differ: the input is gray and the result is in color."
 
-    def known_formula(self) -> Verdict | None:
-        """Prefer a reading of BEFORE that explains every pixel to one that needs the benefit of float error."""
-        nearly = None
-        for start in self.starts:
-            before = start.reading.pixels
-            found = first_fitting(start.families, self.after)
-            if exact := [formula for formula in found if np.array_equal(formula.result(before), self.after)]:
-                verdict = self.exact_verdict(start, exact)
-                return replace(verdict, formulas=exact + found)
-            if found and not nearly:
-                differ = np.atleast_3d(found[0].result(before) != self.after).any(axis=2)
-                how = f" But for {differ.sum():,} pixels on a rounding boundary, which may go either way:"
-                nearly = self.name(start, found, how)
+    def _as_computed(self) -> Verdict | None:
+        """Prefer a reading of the input that explains every pixel to one that needs the benefit of float error."""
+        after, nearly = self.saved.pixels, None
+        for candidates in self.inputs:
+            if match := first_match(candidates.groups, after):
+                verdict = replace(_verdict_on(match), is_exact=True)
+                if np.array_equal(match.result, after):
+                    return verdict
+                nearly = nearly or verdict
         return nearly
 
-    def exact_verdict(self, start: InputVariant, exact: list[Formula]) -> Verdict:
-        if runnable := [formula for formula in exact if formula.call]:
-            return self.name(start, runnable, " Each call after the set-up gives AFTER exactly:")
-        return self.name(start, exact, " AFTER is exactly:")
+    def _written_by_imsave(self) -> Verdict | None:
+        with_limits = (group for candidates in self.inputs for group in candidates.after_imsave)
+        rescaled = (group for candidates in self.inputs for group in candidates.after_rescaling)
+        match = first_match(with_limits, self.saved.pixels) or first_match(rescaled, self.saved.pixels)
+        return _verdict_on(match) if match else None
 
-    def written_by_imsave(self) -> Verdict | None:
-        for start in self.starts:
-            if found := first_fitting(start.after_imsave, self.after):
-                return self.name(start, found, " It was saved by plt.imsave, which lowers some levels by 1, from:")
-        for start in self.starts:
-            if found := first_fitting(start.after_rescaling, self.after):
-                return self.name(start, found)
-        return None
+    def _channels_swapped(self) -> Verdict | None:
+        after = self.saved.pixels
+        match = first_match((group for candidates in self.swapped_inputs for group in candidates.groups), after)
+        if not match and self.original and after.ndim == 3:  # they were swapped only when it was saved
+            match = first_match(self.usual_input.groups, after[..., ::-1])
+        return Verdict(match, (SWAPPED,), is_exact=True) if match else None
 
-    def channels_swapped(self) -> Verdict | None:
-        for start in self.swapped_starts:
-            if found := first_fitting(start.families, self.after):
-                return Verdict(False, SWAPPED, _calls(start, found), found)
-        if self.after.ndim == 3:
-            start = next(iter(self.starts))
-            if found := first_fitting(start.families, swap(self.after)):
-                return Verdict(False, SWAPPED, ["# with red and blue put back:", *_calls(start, found)], found)
-        return None
-
-    def behind_compression(self) -> Verdict | None:
-        kind = self.saved.lossy_format
-        guess, gap = Search(self.saved, self.choices).best_guess(self.starts, self.swapped_starts)
-        if gap > save_effects.SAME_BLOCKS:
+    def _behind_compression(self) -> Verdict | None:
+        match, error = lossy_match(self.saved, self.inputs, self.swapped_inputs, self.choices)
+        if error > MAX_BLOCK_ERROR:
             return None
-        start, found = guess.start, guess.formulas
-        if start not in self.starts:
-            verdict = Verdict(False, SWAPPED, _calls(start, found), found)
-        elif gap == 0:
-            verdict = self.name(start, found, f" AFTER is what {kind} compression makes of:")
-        else:
-            verdict = self.name(start, found, f" As far as {kind} compression lets one tell:")
-        if gap == 0:
-            return verdict
-        caution = f"# the likeliest formula behind the {kind} compression; to be sure, save the result as PNG"
-        verdict = replace(verdict, details=[*verdict.details, caution], doubt=gap)
-        return verdict if verdict.standard else self.unless_before_is_lossy(verdict)
+        is_unswapped = any(candidates.variant is match.group.variant for candidates in self.inputs)
+        verdict = replace(_verdict_on(match) if is_unswapped else Verdict(match, (SWAPPED,)), doubt=error)
+        return self._unless_input_is_lossy(verdict) if error and verdict.mistakes else verdict
 
-    def drawn_not_saved(self) -> Verdict | None:
-        if save_effects.is_figure(self.saved, self.before):
-            return _figure()
-        if name := save_effects.color_map(self.saved):
-            return Verdict(False, f"AFTER has a color map ({name}), as plt.imsave gives by default; {HOW_TO_SAVE}")
-        return None
+    def _unless_input_is_lossy(self, verdict: Verdict) -> Verdict:
+        """Mark a fault that a right result would show too, if the input is a lossy copy of the one that was used."""
+        return replace(verdict, lossy_input=self.original.lossy_format if self.original else "")
 
-    def unknown_mapping(self) -> Verdict:
-        if self.saved.lossy_format:
-            reason = f"no known formula lies behind the {self.saved.lossy_format} compression; "
-            reason += "save the result as PNG and check again" + self.hint()
-            return self.unless_before_is_lossy(Verdict(False, reason, self.nearest(next(iter(self.starts)))))
-        start = self.most_like_a_table()
-        before = start.reading.pixels
-        if split := _split_levels(before, self.after):
-            reason = f"not one output for each level, so no table did this: {_some(split)}"
-            return self.unless_before_is_lossy(Verdict(False, reason, self.nearest(start)))
-        if drops := _drops(before, self.after):
-            reason = f"not monotone: {_some(drops)}"
-        else:
-            reason = "a monotone table, but none of the known formulas" + self.hint()
-        return Verdict(False, reason, self.nearest(start))
+    def _most_like_a_lookup_table(self) -> Candidates:
+        """Return the reading of the input whose levels most nearly have one output each."""
+        after = self.saved.pixels
+        splits = {one: len(_split_levels(sample(one.variant.image.pixels), sample(after))) for one in self.inputs}
+        for candidates, count in splits.items():
+            if count == 0 and not _split_levels(candidates.variant.image.pixels, after):
+                return candidates
+        return min(splits, key=lambda candidates: splits[candidates])
 
-    def most_like_a_table(self) -> InputVariant:
-        """Return the reading of BEFORE whose levels most nearly have one output each."""
-        few = sample(self.after)
-        splits = {start: len(_split_levels(sample(start.reading.pixels), few)) for start in self.starts}
-        for start in self.starts:
-            if splits[start] == 0 and not _split_levels(start.reading.pixels, self.after):
-                return start
-        return min(splits, key=lambda start: splits[start])
-
-    def unless_before_is_lossy(self, verdict: Verdict) -> Verdict:
-        """Hold back a blame that a lossy copy of the real input would bring on a right result too."""
-        kind = self.original.lossy_format
-        if not kind:
-            return verdict
-        reason = f"BEFORE is lossy ({kind}); if it is a copy of the program's input, give the original"
-        otherwise = f"{IF_NOT_A_COPY}: {verdict.headline}"
-        return replace(verdict, headline=reason, details=[otherwise, *verdict.details], undecided=True)
-
-    def hint(self) -> str:
-        return "" if self.original.reference else GIVE_REFERENCE
-
-    def nearest(self, start: InputVariant) -> list[str]:
-        before = start.reading.pixels
-        standard = [family for family in start.families if family.is_standard]
-        few = sample(self.after)
-        family = min(standard, key=lambda family: family.distances(few).min())
-        formula = family.formulas[family.distances(few).argmin()]
-        result = formula.result(before)
-        mean = cv2.absdiff(result, self.after).mean()
-        if mean > NEAR * np.iinfo(before.dtype).max:
-            return []
-        differ = f"{difference(result, self.after)} and {mean:.2f} on average."
-        return [f"x = {start.reading.code}", f"{NEAREST}: {formula.call or formula.name}. {differ}"]
-
-    def name(self, start: InputVariant, found: list[Formula], how: str = "") -> Verdict:
-        """Return the verdict on formulas that fit: their slip if they have one, or else `how` they give AFTER."""
-        slip = found[0].slip
-        same = [formula for formula in found if formula.slip == slip]
-        return Verdict(not slip, slip or f"A standard result.{how}", _calls(start, same), same)
+    def _nearest(self, candidates: Candidates) -> Match | None:
+        """Return the standard formula whose result is nearest to the image, if it is near at all."""
+        after, few = self.saved.pixels, sample(self.saved.pixels)
+        standard = [group for group in candidates.groups if group.formulas[0].is_standard]
+        group = min(standard, key=lambda group: group.distances(few).min())
+        match = Match(group, [group.formulas[group.distances(few).argmin()]])
+        return match if cv2.absdiff(match.result, after).mean() <= NEAR * np.iinfo(after.dtype).max else None
 
 
-def _calls(start: InputVariant, found: list[Formula]) -> list[str]:
-    """Return lines of Python: the set-up, then each formula's call, or its name as a comment if it has none."""
-    lines = [f"x = {start.reading.code}"]
-    if start.reference and any("reference" in formula.call for formula in found):
-        lines.append(f"reference = {start.reference.code}")
-    return lines + [formula.call or f"# {formula.name}" for formula in found]
+def _verdict_on(match: Match) -> Verdict:
+    """Return the verdict on the first formula, with the others that have the same mistakes or none."""
+    mistakes = match.formulas[0].mistakes
+    return Verdict(Match(match.group, [one for one in match.formulas if one.mistakes == mistakes]), mistakes)
 
 
-def _figure() -> Verdict:
-    return Verdict(False, f"AFTER is a saved figure (plt.savefig or a screenshot), not the image; {HOW_TO_SAVE}")
-
-
-def _mappings(before: Array, after: Array) -> Iterator[tuple[str, Array, Array, Array]]:
-    """For each channel, yield a word for its levels, the levels present, and the least and most that each became."""
-    top = np.iinfo(before.dtype).max
-    names = ["level"] if before.ndim == 2 else [f"{channel} level" for channel in CHANNELS]
-    for channel, name in enumerate(names):
-        old, new = (np.atleast_3d(image)[..., channel].ravel() for image in (before, after))
-        least, most = np.full(top + 1, top, before.dtype), np.zeros(top + 1, before.dtype)
-        np.minimum.at(least, old, new)
-        np.maximum.at(most, old, new)
-        present = np.flatnonzero(least <= most)
-        yield name, present, least[present], most[present]
+def _level_words(image: Array) -> list[str]:
+    return ["level"] if image.ndim == 2 else [f"{channel} level" for channel in CHANNELS]
 
 
 def _split_levels(before: Array, after: Array) -> list[str]:
+    """Describe each level that became more than one level."""
     return [
-        f"{name} {levels[i]} became {least[i]} to {most[i]}"
-        for name, levels, least, most in _mappings(before, after)
+        f"{word} {levels[i]} became {least[i]} to {most[i]}"
+        for word, (levels, least, most) in zip(_level_words(before), level_ranges(before, after), strict=True)
         for i in np.flatnonzero(least < most)
     ]
 
 
 def _drops(before: Array, after: Array) -> list[str]:
+    """Describe each level that became brighter than the next one did."""
     return [
-        f"{name} {levels[i]} became {became[i]} but {levels[i + 1]} became {became[i + 1]}"
-        for name, levels, became, _ in _mappings(before, after)
+        f"{word} {levels[i]} became {became[i]} but {levels[i + 1]} became {became[i + 1]}"
+        for word, (levels, became, _) in zip(_level_words(before), level_ranges(before, after), strict=True)
         for i in np.flatnonzero(became[1:] < became[:-1])
     ]
 
 
 def _some(examples: list[str]) -> str:
-    more = f"; and {len(examples) - EXAMPLES} more" if len(examples) > EXAMPLES else ""
-    return "; ".join(examples[:EXAMPLES]) + more
+    more = f"; and {len(examples) - MAX_EXAMPLES} more" if len(examples) > MAX_EXAMPLES else ""
+    return "; ".join(examples[:MAX_EXAMPLES]) + more
+
+
+# The command
+
+
+def check(before: Path, after: Path, reference: Path | None) -> int:
+    """Print the verdict on two files. Return 0 for a standard result and 1 for any other."""
+    original, saved = Original(before, reference), open_saved(after)
+    for path, remarks in (original.notes | {after: saved.notes}).items():
+        for remark in remarks:
+            announce(path.name, remark)
+    verdict = Comparison.of(original, saved, choices={}).verdict()
+
+    if verdict.is_standard:
+        lines = []
+    elif verdict.lossy_input:
+        lines = [
+            f"Cannot tell: BEFORE is lossy ({verdict.lossy_input}). If it is a copy of the input, give the original.",
+            f"If the program read this very file, the result is not standard: {verdict.fault}",
+        ]
+    else:
+        lines = [f"Not a standard result: {verdict.fault}"]
+    if verdict.may_be_matched and not reference:
+        lines.append("If it was matched to an image, give that with --reference.")
+    if verdict.match:
+        how, shown = _how_it_gives(verdict.match, saved, verdict.doubt)
+        lines += [f"A standard result. {how}"] if verdict.is_standard else []
+        lines += _as_python(shown)
+    if verdict.doubt:
+        lines.append(f"# the likeliest formula behind the {saved.lossy_format} compression; to be sure, save as PNG")
+    if verdict.nearest:
+        (formula,), result = verdict.nearest.formulas, verdict.nearest.result
+        distance = f"{difference(result, saved.pixels)} and {cv2.absdiff(result, saved.pixels).mean():.2f} on average"
+        lines.append(f"x = {verdict.nearest.group.variant.image.code}")
+        lines.append(f"Nearest formula: {formula.call or formula.name}. {distance}.")
+    print(*lines, sep="\n  ")
+    return 0 if verdict.is_standard else 1
+
+
+def _how_it_gives(match: Match, saved: SavedImage, doubt: float) -> tuple[str, Match]:
+    """Return words for how closely a match gives AFTER, and those of its formulas of which they are true."""
+    if doubt:
+        return f"As far as {saved.lossy_format} compression lets one tell:", match
+    if saved.lossy_format:
+        return f"AFTER is what {saved.lossy_format} compression makes of:", match
+    if match.group.before_imsave:
+        return "It was saved by plt.imsave, which lowers some levels by 1, from:", match
+    exact = [formula for formula in match.formulas if np.array_equal(formula.result(match.group.before), saved.pixels)]
+    if runnable := [formula for formula in exact if formula.call]:
+        return "Each call after the set-up gives AFTER exactly:", Match(match.group, runnable)
+    if exact:
+        return "AFTER is exactly:", Match(match.group, exact)
+    differing = np.atleast_3d(match.result != saved.pixels).any(axis=2).sum()
+    return f"But for {differing:,} pixels on a rounding boundary, which may go either way:", match
+
+
+def _as_python(match: Match) -> list[str]:
+    """Return lines of Python: the set-up, then each formula's call, or its name as a comment if it has none."""
+    variant = match.group.variant
+    lines = [f"x = {variant.image.code}"]
+    if variant.reference and any("reference" in formula.call for formula in match.formulas):
+        lines.append(f"reference = {variant.reference.code}")
+    return lines + [formula.call or f"# {formula.name}" for formula in match.formulas]

@@ -3,7 +3,7 @@
 import io
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,25 +12,26 @@ import cv2
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from histreport.diagnosis.formulas import Formula
-from histreport.diagnosis.input_variants import plain, read_noting
+from histreport.diagnosis.formulas import Formula, Mistake
+from histreport.diagnosis.input_variants import plain, read_and_note
 from histreport.imaging.arrays import Array
-from histreport.imaging.color import is_gray
+from histreport.imaging.color import is_gray, to_gray
 
-HOW_TO_SAVE = "save the array itself, with cv2.imwrite or helpers.write_image, as a PNG"
-RESCALED = f"rescaled by imsave, which stretches an image unless given vmin=0, vmax=255; {HOW_TO_SAVE}"
+HOW_TO_SAVE = "Save the array itself as a PNG, with cv2.imwrite or helpers.write_image."
+RESCALED = Mistake("rescaled by imsave", f"It stretches an image unless given vmin=0, vmax=255. {HOW_TO_SAVE}")
+SAVED_FIGURE = Mistake("saved as a figure (plt.savefig or a screenshot)", HOW_TO_SAVE)
 
 BLOCK = 8  # codecs keep the mean of a block this wide, whatever they do inside it
-SAME_BLOCKS = 1.0  # the mean gap, in levels, between the blocks of an image and of a lossy copy
+MAX_BLOCK_ERROR = 1.0  # the mean difference, in levels, between the blocks of an image and of a lossy copy
 WEBP_QUALITIES = (75, 80, 90, 95, 100)  # the defaults of the usual programs; the file does not record its own
 ON_COLOR_MAP = 2.5  # the mean distance, in levels, from a lossy file's colors to the map that made them
 COLORS_TRIED = 500  # of an image, against each color map
-TINT = 3  # levels between a pixel's channels
+MAX_TINT = 3  # levels between a pixel's channels
 WHITE = 250
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedImage:
     """An image file: its pixels, and what its header tells of how it was written."""
 
     pixels: Array
@@ -44,33 +45,29 @@ class Saved:
         copies = [encode(image) for encode in self.encoders] or [image]
         return min(copies, key=lambda copy: cv2.norm(copy, self.pixels, cv2.NORM_L1))
 
-    def gap(self, image: Array) -> float:
-        """Return how far the blocks of `image`, once compressed, lie from this file's."""
+    def block_error(self, image: Array) -> float:
+        """Return how many levels the blocks of `image`, once compressed, lie from this file's on average."""
         if np.array_equal(image, self.pixels):
             return 0
-        return float(np.abs(blocks(self.compressed(image)) - blocks(self.pixels)).mean())
+        return float(np.abs(_block_means(self.compressed(image)) - _block_means(self.pixels)).mean())
 
 
-def open_saved(path: Path) -> Saved:
-    stored, notes = read_noting(path)
+def open_saved(path: Path) -> SavedImage:
+    stored, notes = read_and_note(path)
     pixels = plain(stored)
     with Image.open(path.expanduser()) as file:
         by_matplotlib = "matplotlib" in str(file.info.get("Software", "")).lower()
         if not _is_lossy(file, path, pixels):
-            return Saved(pixels, "", by_matplotlib, [], notes)
-        return Saved(_without_tint(pixels), str(file.format), by_matplotlib, _encoders(file), notes)
+            return SavedImage(pixels, "", by_matplotlib, [], notes)
+        return SavedImage(_without_tint(pixels), str(file.format), by_matplotlib, _encoders(file), notes)
 
 
 def _without_tint(pixels: Array) -> Array:
-    """A codec that knows only color leaves a faint tint on a gray image."""
-    if pixels.ndim == 3 and _tint(pixels) <= TINT:
-        return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
-    return pixels
-
-
-def _tint(pixels: Array) -> float:
-    """Return the most that two channels of one pixel differ by."""
-    return max(cv2.norm(one, other, cv2.NORM_INF) for one, other in itertools.combinations(cv2.split(pixels), 2))
+    """Return a gray image without the faint tint that a codec for color leaves on it."""
+    if pixels.ndim == 2:
+        return pixels
+    tint = max(cv2.norm(one, other, cv2.NORM_INF) for one, other in itertools.combinations(cv2.split(pixels), 2))
+    return to_gray(pixels) if tint <= MAX_TINT else pixels
 
 
 def _is_lossy(file: Image.Image, path: Path, pixels: Array) -> bool:
@@ -84,22 +81,22 @@ def _is_lossy(file: Image.Image, path: Path, pixels: Array) -> bool:
 def _encoders(file: Any) -> list[Callable[[Array], Array]]:
     if file.format in ("JPEG", "MPO"):
         tables, sampling = file.quantization, JpegImagePlugin.get_sampling(file)
-        return [partial(_through, format="JPEG", qtables=tables, subsampling=sampling)]
+        return [partial(_round_trip, format="JPEG", qtables=tables, subsampling=sampling)]
     if file.format == "WEBP":
-        return [partial(_through, format="WEBP", quality=quality) for quality in WEBP_QUALITIES]
+        return [partial(_round_trip, format="WEBP", quality=quality) for quality in WEBP_QUALITIES]
     if file.format in ("AVIF", "GIF"):
-        return [partial(_through, format=file.format)]
+        return [partial(_round_trip, format=file.format)]
     return []
 
 
-def _through(image: Array, **options: Any) -> Array:
+def _round_trip(image: Array, **options: Any) -> Array:
     """Encode an image and decode it again."""
     file = io.BytesIO()
     Image.fromarray(image).save(file, **options)
     return np.array(Image.open(file).convert("L" if image.ndim == 2 else "RGB"))
 
 
-def blocks(image: Array) -> Array:
+def _block_means(image: Array) -> Array:
     """Return the mean of each block, which compression hardly changes."""
     height, width = (max(1, side // BLOCK) for side in image.shape[:2])
     whole = image[: height * BLOCK, : width * BLOCK].astype(np.float32)
@@ -108,8 +105,7 @@ def blocks(image: Array) -> Array:
 
 def then_imsave(formula: Formula, low: int = 0, high: int = 255) -> Formula:
     """Return a formula for 8-bit gray images, followed by plt.imsave with these limits."""
-    written = _imsave_table(low, high)
-    return replace(formula, table=written[formula.table], low=written[formula.low], high=written[formula.high])
+    return formula.with_tables(_imsave_table(low, high).take)
 
 
 @cache
@@ -120,7 +116,17 @@ def _imsave_table(low: int, high: int) -> Array:
     return colormaps["gray"](colors.Normalize(low, high)(np.arange(256, dtype=np.uint8)), bytes=True)[:, 0]
 
 
-def color_map(saved: Saved) -> str | None:
+def drawing_mistake(saved: SavedImage, before: Array) -> Mistake | None:
+    """Return the mistake of a file that holds a drawing of a result, and not the result's own levels."""
+    is_resized = saved.pixels.shape[:2] != before.shape[:2]
+    if (saved.by_matplotlib and is_resized) or (_has_margins(saved.pixels) and not _has_margins(before)):
+        return SAVED_FIGURE
+    if name := _color_map(saved):
+        return Mistake(f"saved with a color map ({name})", f"plt.imsave adds one by default. {HOW_TO_SAVE}")
+    return None
+
+
+def _color_map(saved: SavedImage) -> str | None:
     """Return the name of the Matplotlib color map that holds this image's colors, if one does."""
     from matplotlib import colormaps
 
@@ -144,12 +150,6 @@ def _colors_of(color_map: str) -> Array:
     from matplotlib import colormaps
 
     return colormaps[color_map](np.linspace(0, 1, 256), bytes=True)[:, :3].copy()
-
-
-def is_figure(saved: Saved, before: Array) -> bool:
-    """Tell whether the file is a whole figure, by its maker or by white margins that the image did not have."""
-    resized = saved.pixels.shape[:2] != before.shape[:2]
-    return (saved.by_matplotlib and resized) or (_has_margins(saved.pixels) and not _has_margins(before))
 
 
 def _has_margins(image: Array) -> bool:

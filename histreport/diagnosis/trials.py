@@ -1,6 +1,8 @@
-"""Try a hand-written function on random inputs, and say which formula it follows."""
+"""Try a hand-written function on random inputs, and find which formula it follows."""
 
-from collections.abc import Sequence
+import copy
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,37 +10,60 @@ from typing import Any
 import numpy as np
 
 from histreport.diagnosis import formulas
-from histreport.diagnosis.answers import Answer
-from histreport.diagnosis.formulas import Formula
+from histreport.diagnosis.banned_calls import CallMonitor
+from histreport.diagnosis.formulas import Choices, Formula, Mistake
 from histreport.imaging.arrays import Array, histogram
 from histreport.imaging.checked import FLOAT_ERROR
 
 Arguments = list[Any]
+# Plain data, as it leaves the student's process: "values" or "error", and how many "arguments" the function was given.
+Answer = dict[str, Any]
+
 LEVELS = 256
-FUNCTIONS = ("count_levels", "darken_pixels", "equalize_pixels", "match_pixels", "exponential_table")
+# The five functions, each with what to try when its mistake is not a common one.
+FUNCTIONS = {
+    "count_levels": "Start with one counter for each level, all 0, and add 1 to counter r for each pixel at level r.",
+    "darken_pixels": "Work out one pixel by hand, and floor or round the result to a whole level.",
+    "equalize_pixels": "Print each step for that input: the counts, their running sum, the sum divided by MN, "
+    "and that times L - 1, rounded.",
+    "match_pixels": "Print both CDFs of one channel. Each level becomes the first level at which the reference's CDF "
+    "reaches the source's.",
+    "exponential_table": "Print both CDFs, which must end at 1. Each level becomes the first level at which the "
+    "target's CDF reaches the image's.",
+}
 # Smallest first, so that a failure can be shown. Pixel counts that are powers of two make exact ties.
 SHAPES = [(1, 4), (2, 3), (2, 4), (1, 7), (3, 3), (2, 5), (5, 7), (9, 11), (23, 31), (37, 29), (32, 64)]
 OTHER_SHAPES = [(2, 2), (1, 5), (2, 4), (2, 3), (1, 7), (3, 4), (7, 3), (6, 13), (19, 27), (41, 17), (32, 32)]
-# The courses' own sizes come last. They show up a function that is written for one of them, or that tells its trials
-# from its real work.
+# The courses' own sizes come last. They expose a function that is written for one of them, or that behaves
+# differently on a real image.
 COURSE_SIDES = (256, 512)
 SHOWN_IN_FULL = 36  # values
+MAX_VALUES = 4_000_000  # in an answer that is worth keeping
+MAX_MESSAGE_LENGTH = 300
 HUGE = 2**31  # a wrong answer is clipped to this, so that it fits an integer
+TOO_LARGE = "A value is too large for its array. Keep counts in int64, and divide running counts by MN before scaling."
 
 
 class CheckFailed(Exception):
-    """Why a row earns nothing, in words for the student."""
+    """Why a function or a row is not right, in words for the student: the fault, a failing input, and what to try."""
+
+    def __init__(self, fault: str, evidence: str = "", advice: str = "", mistakes: Sequence[str] = ()) -> None:
+        super().__init__("\n".join(filter(None, [fault, evidence, advice])))
+        self.fault, self.evidence, self.advice = fault, evidence, advice
+        self.mistakes = tuple(mistakes)  # the names of the common mistakes that were found
 
 
 class KnownMistake(CheckFailed):
-    """A wrong answer that has a name, for which a rubric may give some points."""
+    """A failure that common mistakes explain in full, for which a rubric may give some points."""
 
-    def __init__(self, message: str, formulas: Sequence[Formula] = ()) -> None:
-        super().__init__(message)
-        self.formulas = list(formulas)  # the slipped ones that give every answer; none for one image size only
+    formulas: Sequence[Formula] = ()  # the mistaken ones that give every answer
+
+
+# The inputs
 
 
 def make_trials(function: str, seed: int) -> list[Arguments]:
+    """Return the arguments of each call to try."""
     random = np.random.default_rng(seed)
     squares = [(side, side) for side in COURSE_SIDES]
     if function == "match_pixels":
@@ -73,54 +98,110 @@ def _with_every_level(random: np.random.Generator) -> Array:
     return random.permutation(pixels).astype(np.uint8).reshape(19, 23)
 
 
+# Calling the function
+
+
+def run_trials(function: Callable[..., Any], calls: list[Arguments], monitor: CallMonitor) -> list[Answer]:
+    """Return the function's answer to each call. Counts go in as a list, or failing that as an array."""
+    only_divides = monitor.function == "darken_pixels" and not takes_thirds(function)
+    answers = []
+    for first, second in calls:
+        others = [] if only_divides else [second]
+        answer = _call(function, [first.tolist(), *others], monitor) if first.ndim == 1 else {}
+        if "values" not in answer:
+            answer = _call(function, copy.deepcopy([first, *others]), monitor)
+        answers.append(answer | {"arguments": 1 + len(others)})
+    return answers
+
+
+def takes_thirds(darken_pixels: Callable[..., Any]) -> bool:
+    """Tell darken_pixels(image, thirds) from darken_pixels(image), which may have an option such as divisor=3."""
+    try:
+        signature = inspect.signature(darken_pixels)
+        *_, second = signature.bind("image", "thirds").arguments
+        return signature.parameters[second].default in (inspect.Parameter.empty, 1, 2)
+    except (TypeError, ValueError):
+        return False
+
+
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"[:MAX_MESSAGE_LENGTH]
+
+
+def _call(function: Callable[..., Any], arguments: Arguments, monitor: CallMonitor) -> Answer:
+    try:
+        with monitor:
+            returned = function(*arguments)
+    except (Exception, SystemExit) as error:
+        return {"error": describe_error(error), "exception": type(error).__name__}
+    try:
+        values = np.asarray(returned, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        values = None
+    if returned is None:
+        return {"error": "None, as from a function with no return statement"}
+    if values is None or values.size > MAX_VALUES:
+        return {"error": f"a {type(returned).__name__} that is not a grid of levels"}
+    is_small = (np.abs(values) < formulas.FLOAT32_WHOLE_NUMBERS).all()
+    return {"values": values.astype(np.float32) if is_small else values}  # half the bytes to send to the grader
+
+
+# Judging its answers
+
+
 def formulas_for(function: str, arguments: Arguments) -> tuple[Array, list[Formula]]:
-    """Return the levels that a call maps, and every formula's table for them."""
-    first, second = arguments
+    """Return the levels that a call maps, and every formula's lookup table for them."""
+    first, *others = arguments
     if function == "exponential_table":
-        return np.flatnonzero(first), formulas.exponentials(first, second)
+        return np.flatnonzero(first), formulas.exponentials(first, *others)
     counts = histogram(first)
     if function == "count_levels":
-        return np.arange(len(counts)), [formulas.counting(counts)]
+        return np.arange(len(counts)), formulas.countings(counts)
     if function == "darken_pixels":
-        return first, formulas.darkenings(len(counts), second)
+        return first, formulas.darkenings(len(counts), *others)
     if function == "equalize_pixels":
         return first, formulas.equalizations(counts)
-    return first, formulas.matchings(counts, histogram(second))
+    return first, formulas.matchings(counts, histogram(*others))
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One call, what came back, and the formulas that it may be held against."""
+    """One call, what came back, and the formulas to compare it with, by name."""
 
     call: str
     before: Array
     after: Array
     formulas: dict[str, Formula]
-    fault: str = ""  # what is wrong with the form of the answer, if it is not levels in the right shape
+    malformed: CheckFailed | None = None  # why the answer is not whole numbers in the right shape
 
     @cached_property
     def extremes(self) -> tuple[Array, Array]:
-        """A few pixels that stand for all, as a formula gives each level one range: its least and most answer."""
+        """A few pixels that stand for all: the least and the greatest answer for each level."""
         if self.before.size <= LEVELS * 3:
             return self.before, self.after
-        before, after = np.atleast_3d(self.before), np.atleast_3d(self.after)
-        channels = [_extremes(before[..., k].ravel(), after[..., k].ravel()) for k in range(before.shape[2])]
-        return np.stack([levels for levels, _ in channels], -1), np.stack([became for _, became in channels], -1)
+        befores, afters = [], []
+        for levels, least, most in level_ranges(self.before, self.after):
+            befores.append(np.resize(levels, 2 * LEVELS))  # repeated, so that every channel has as many
+            afters.append(np.resize(np.append(least, most), 2 * LEVELS))
+        return np.stack(befores, axis=-1), np.stack(afters, axis=-1)
 
     def follows(self, name: str) -> bool:
+        if self.malformed:
+            return False
         formula = self.formulas[name]
         before, after = self.extremes
-        if formula.slip:  # some slips pass the top level, and are the same slip whether or not they clip
-            after = after.clip(max=LEVELS - 1)
-        return not self.fault and formula.fits(before, after)
+        # Some mistakes pass the top level. They are the same mistake whether the answer is clipped or wraps around.
+        versions = [after] if formula.is_standard else [after.clip(max=LEVELS - 1), after % LEVELS]
+        return any(formula.fits(before, version) for version in versions)
 
     def distance(self, name: str) -> int:
         """Return how many levels, in all, the answer lies from a formula's."""
         return int(np.abs(self.formulas[name].result(self.before).astype(int) - self.after).sum())
 
-    def against(self, name: str) -> str:
-        if self.fault:
-            return f"{self.call}: {self.fault}"
+    def evidence(self, name: str) -> str:
+        """Return the call, with what a formula gives and what was found."""
+        if self.malformed:
+            return f"{self.call}: {self.malformed.fault}"
         formula = self.formulas[name]
         expected = formula.result(self.before)
         if expected.size <= SHOWN_IN_FULL:
@@ -129,89 +210,113 @@ class Trial:
         return f"{self.call}: {first_miss(formula, self.before, self.after)}"
 
 
-def _extremes(before: Array, after: Array) -> tuple[Array, Array]:
-    least, most = np.full(LEVELS, HUGE), np.full(LEVELS, -HUGE)
-    np.minimum.at(least, before, after)
-    np.maximum.at(most, before, after)
-    levels = np.resize(np.flatnonzero(least <= most), LEVELS)  # repeated, so that every channel has as many
-    return np.tile(levels, 2).astype(before.dtype), np.append(least[levels], most[levels])
+def level_ranges(before: Array, after: Array) -> list[tuple[Array, Array, Array]]:
+    """Return, for each channel, the levels in use, and the least and the greatest value that each became."""
+    ranges = []
+    size = int(before.max()) + 1
+    for channel in range(np.atleast_3d(before).shape[2]):
+        old, new = (np.atleast_3d(image)[..., channel].ravel() for image in (before, after))
+        least, most = np.full(size, new.max()), np.full(size, new.min())
+        np.minimum.at(least, old, new)
+        np.maximum.at(most, old, new)
+        levels = np.flatnonzero(histogram(old[np.newaxis]))
+        ranges.append((levels, least[levels], most[levels]))
+    return ranges
 
 
 def first_miss(formula: Formula, before: Array, after: Array) -> str:
+    """Describe the first value that a formula cannot have made, and say how many there are."""
     misses = formula.misses(before, after)
     at = tuple(np.argwhere(misses)[0])
     expected = f"expected {formula.result(before)[at]} for level {before[at]} ({formula.name})"
     return f"{expected}, found {after[at]}; {np.count_nonzero(misses):,} of {misses.size:,} values differ"
 
 
-def judge(function: str, calls: list[Arguments], answers: list[Answer], choices: dict[str, str]) -> list[Formula]:
+def judge(function: str, calls: list[Arguments], answers: list[Answer], choices: Choices) -> list[Formula]:
     """Return the standard formulas that give every answer and meet `choices`, or raise CheckFailed."""
     trials = [_trial(function, *pair) for pair in zip(calls, answers, strict=True)]
     known = trials[0].formulas
-    wanted = [name for name, formula in known.items() if not formula.slip and not formula.goes_against(choices)]
-    lasted = {name: _lasts(name, trials) for name in wanted}
-    if found := [known[name] for name in wanted if lasted[name] == len(trials)]:
+    wanted = [name for name, formula in known.items() if formula.is_standard and not formula.unmet(choices)]
+    passed = {name: _trials_passed(name, trials) for name in wanted}
+    if found := [known[name] for name in wanted if passed[name] == len(trials)]:
         return found
 
-    longest = max(lasted.values())
-    first_failure = trials[longest]
-    nearest = min((name for name in wanted if lasted[name] == longest), key=first_failure.distance)
-    evidence = first_failure.against(nearest)
-    followed = [formula for name, formula in known.items() if _lasts(name, trials) == len(trials)]
-    if followed and not followed[0].slip:
-        asked = followed[0].goes_against(choices)
-        raise CheckFailed(f"{function} follows {followed[0].name}, but this assignment asks for {asked}.\n{evidence}")
-    if slip := followed[0].slip if followed else _one_size_only(trials, wanted):
-        raise KnownMistake(f"{function} has a slip: {slip}.\n{evidence}", followed)
-    if faulty := [trial for trial in trials if trial.fault]:
-        raise CheckFailed(f"{function} does not give a result for every input.\n{faulty[0].against(nearest)}")
-    raise CheckFailed(f"{function} follows no standard formula.\n{evidence}")
+    most_passed = max(passed.values())
+    first_failure = trials[most_passed]
+    nearest = min((name for name in wanted if passed[name] == most_passed), key=first_failure.distance)
+    evidence = first_failure.evidence(nearest)
+    followed = [formula for name, formula in known.items() if _trials_passed(name, trials) == len(trials)]
+    if followed and followed[0].is_standard:
+        asked = followed[0].unmet(choices)
+        raise CheckFailed(f"{function} follows {followed[0].name}, but this assignment asks for {asked}.", evidence)
+    if mistake := followed[0].mistakes[0] if followed else _one_size_only(trials, wanted):
+        fault = f"{function} has a common mistake: {mistake.name}."
+        advice = f"{mistake.advice} {first_failure.malformed.advice}" if first_failure.malformed else mistake.advice
+        failure = KnownMistake(fault, evidence, advice, [mistake.name])
+        failure.formulas = followed
+        raise failure
+    for trial in trials:
+        if trial.malformed:
+            fault = f"{function} does not give a result for every input."
+            raise CheckFailed(fault, trial.evidence(nearest), trial.malformed.advice)
+    raise CheckFailed(f"{function} follows no standard formula.", evidence, FUNCTIONS[function])
 
 
-def _one_size_only(trials: list[Trial], wanted: list[str]) -> str:
-    """Name the slip of a function that is right at a course's size, but on few small images."""
+def _one_size_only(trials: list[Trial], wanted: list[str]) -> Mistake | None:
+    """Return the mistake of a function that is right at a course's size, but on few small images."""
     right = [any(trial.follows(name) for name in wanted) for trial in trials]
     at_small, at_course_sides = right[: -len(COURSE_SIDES)], right[-len(COURSE_SIDES) :]
     if not any(at_course_sides) or sum(at_small) > len(at_small) / 2:
-        return ""
+        return None
     side = max(side for side, is_right in zip(COURSE_SIDES, at_course_sides, strict=True) if is_right)
-    return f"it is written for one image size only, {side} x {side}; take the size from its arguments"
+    return Mistake(f"written for one image size only, {side} x {side}", "Take the size from the arguments.")
 
 
-def _lasts(name: str, trials: list[Trial]) -> int:
+def _trials_passed(name: str, trials: list[Trial]) -> int:
     """Count the trials that a formula gives, up to the first that it does not."""
     return next((number for number, trial in enumerate(trials) if not trial.follows(name)), len(trials))
 
 
 def _trial(function: str, arguments: Arguments, answer: Answer) -> Trial:
-    call = f"{function}({', '.join(_describe(argument) for argument in arguments)})"
-    before, known = formulas_for(function, arguments)
+    given = arguments[: answer["arguments"]]
+    call = f"{function}({', '.join(_describe(argument) for argument in given)})"
+    before, known = formulas_for(function, given)
     by_name = {formula.name: formula for formula in known}
     try:
-        return Trial(call, before, _levels_in(answer, function, before), by_name)
-    except CheckFailed as fault:
-        return Trial(call, before, before, by_name, str(fault))
+        return Trial(call, before, _whole_numbers(answer, function, before), by_name)
+    except CheckFailed as malformed:
+        return Trial(call, before, before, by_name, malformed)
 
 
-def _levels_in(answer: Answer, function: str, before: Array) -> Array:
-    """Vet the form of one answer."""
+def _whole_numbers(answer: Answer, function: str, before: Array) -> Array:
+    """Return an answer as integers, or raise CheckFailed if it is an error or has the wrong form."""
     if "error" in answer:
-        inverts_a_cdf = function in ("match_pixels", "exponential_table")
-        runs_off = inverts_a_cdf and answer["error"].startswith(("IndexError", "StopIteration"))
-        hint = "\nDoes the table run off its end? In floats, a CDF may stop just short of 1." if runs_off else ""
-        raise CheckFailed(f"expected a result, found {answer['error']}{hint}")
-
+        raise CheckFailed(f"expected a result, found {answer['error']}", advice=_advice(function, answer))
     shape = before.shape if before.ndim > 1 else (LEVELS,)
     values = answer["values"]
     if values.shape != shape:
-        raise CheckFailed(f"expected shape {shape}, found {values.shape}")
-    if function == "exponential_table":  # what a table says of levels that no pixel has does not matter
+        wanted = "an image of the input's shape" if before.ndim > 1 else "one number for each level, used or not"
+        raise CheckFailed(f"expected shape {shape}, found {values.shape}", advice=f"Return {wanted}.")
+    if function == "exponential_table":  # what a lookup table says of levels that no pixel has does not matter
         values = values[before]
     with np.errstate(invalid="ignore"):
-        odd = values[~(np.abs(values - np.rint(values)) <= FLOAT_ERROR)]
-    if odd.size:
-        raise CheckFailed(f"expected whole numbers, found {odd[0]:g}")
+        fractions = values[~(np.abs(values - np.rint(values)) <= FLOAT_ERROR)]
+    if fractions.size:
+        advice = "Return the counts themselves." if function == "count_levels" else "Round or floor the last step."
+        raise CheckFailed(f"expected whole numbers, found {fractions[0]:g}", advice=advice)
     return np.rint(values).clip(-HUGE, HUGE).astype(int)
+
+
+def _advice(function: str, answer: Answer) -> str:
+    """Return what to try for a call that gave no result."""
+    match answer.get("exception"):
+        case None:
+            return "Return the result as an array or a list of numbers."
+        case "OverflowError":
+            return TOO_LARGE
+        case "IndexError" | "StopIteration" if function in ("match_pixels", "exponential_table"):
+            return f"Does the lookup table run off its end? {formulas.OFF_THE_END.advice}"
+    return "Call it on that input yourself, as a uint8 array, to see which line fails."
 
 
 def _describe(argument: Any) -> str:

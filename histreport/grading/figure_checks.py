@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from histreport.diagnosis.color_formulas import CHANNELS
+from histreport.diagnosis.formulas import CHANNELS
 from histreport.diagnosis.trials import CheckFailed
 from histreport.grading.worker.records import Record
 from histreport.imaging.arrays import Array, histogram, level_count

@@ -3,41 +3,33 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from histreport.coursework import source_scan
+from histreport.coursework.source_scan import BannedCall
 from histreport.coursework.tasks import TASKS
-from histreport.diagnosis.compare import GIVE_REFERENCE, IF_NOT_A_COPY, NEAREST
-from histreport.diagnosis.formulas import DIVIDED, EQUALIZED, MATCHED, TWO_THIRDS
-from histreport.diagnosis.original import Original
-from histreport.grading import mentions
+from histreport.diagnosis.banned_calls import SAME_RESULT_AS
+from histreport.diagnosis.formulas import DIVIDED, EQUALIZED, MATCHED, TWO_THIRDS, Choices, Formula
+from histreport.diagnosis.search import Original
 from histreport.grading.archives import files
-from histreport.grading.image_search import Finding, Sent, course_image, examine
+from histreport.grading.embedded_images import DOCUMENTS, ExtractionBudget
+from histreport.grading.file_types import name_in, some_of
+from histreport.grading.image_search import Finding, ImageSearch, course_image
 from histreport.grading.results import RowResult
+from histreport.imaging.arrays import Array
 
-MAX_NAMED = 6  # files, in one sentence of feedback
-MAX_MENTIONS = 40
-BY_HAND = "Mark this row by hand."
+MAX_DESCRIBED = 6  # files, for one row or one submission
 
-
-@dataclass(frozen=True)
-class Goal:
-    """What a row asks for, and the steps that earn it, the best first, each with a remark for the feedback."""
-
-    result: str
-    steps: dict[tuple[str, ...], str]
-
-
-GOALS = {
-    "A2": Goal("divided by 3", {(DIVIDED,): ""}),
-    "A3": Goal(
-        "divided by 3 and equalized",
-        {
-            (DIVIDED, EQUALIZED): "",
-            (EQUALIZED,): "It was not divided by 3 first, which costs nothing here.",
-            (TWO_THIRDS, EQUALIZED): "It was darkened to 2/3, and not divided by 3, which costs nothing here.",
-        },
-    ),
-    "B1": Goal("equalized", {(EQUALIZED,): ""}),
-    "B2": Goal("equalized", {(EQUALIZED,): ""}),
-    "B3": Goal("matched to the reference", {(MATCHED,): ""}),
+Steps = tuple[str, ...]
+# The steps that earn each row, each with a remark for the feedback. The first are those that the row asks for.
+GOALS: dict[str, dict[Steps, str]] = {
+    "A2": {(DIVIDED,): ""},
+    "A3": {
+        (DIVIDED, EQUALIZED): "",
+        (EQUALIZED,): "It was not divided by 3 first, which costs nothing here.",
+        (TWO_THIRDS, EQUALIZED): "It was darkened to 2/3, and not divided by 3, which costs nothing here.",
+    },
+    "B1": {(EQUALIZED,): ""},
+    "B2": {(EQUALIZED,): ""},
+    "B3": {(MATCHED,): ""},
 }
 BEYOND_IMAGES = {
     "A1": "An image cannot prove that a histogram was counted rightly.",
@@ -46,30 +38,60 @@ BEYOND_IMAGES = {
 }
 
 
-def mark_by_images(
-    root: Path, rows: list[str], course: dict[str, Path], choices: dict[str, str]
-) -> dict[str, RowResult]:
-    """Return a mark for each row. Raises ReportError only if one of the course's own images cannot be read."""
+@dataclass(frozen=True)
+class ImageResults:
+    rows: dict[str, RowResult]
+    notes: list[str]  # for the grader alone
+    images: list[Path]  # all of the student's, with those that were extracted from documents
+
+
+def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: Choices) -> ImageResults:
+    """Judge these rows on a submission's folder, into which the images inside its documents may be extracted.
+
+    Raises ReportError only if one of the course's own images cannot be read.
+    """
     paths = list(files(root))
     originals = {row: original for row in rows if (original := _original_for(row, course))}
-    not_source = [path for path in paths if not mentions.is_source(path)]
-    distinct = list(dict.fromkeys(originals.values()))
-    marker = Marker(root, examine(not_source, distinct, choices), choices)
+    search = ImageSearch(list(dict.fromkeys(originals.values())), choices)
+    sources = []
+    for path in filter(source_scan.is_source, paths):
+        try:
+            sources.append(source_scan.read_source(path, name_in(root, path)))
+        except (OSError, ValueError) as error:
+            search.unread[path] = str(getattr(error, "strerror", None) or error)
+    marker = ImageMarker(root, search, sources, source_scan.banned_calls(sources))
 
-    marks = {}
-    for row in rows:
-        if row == "R":
-            marks[row] = _rule_r(root, paths)
-        elif row == "A1":
-            marks[row] = marker.histogram_row(originals.get(row))
-        elif row not in GOALS:
-            marks[row] = _by_hand([BEYOND_IMAGES.get(row, "No image is known to prove this row.")])
-        elif row in originals:
-            marks[row] = marker.result_row(GOALS[row], originals[row])
-        else:
-            options = " and ".join(f"--{name.lower()}" for name in TASKS[row].images if name not in course)
-            marks[row] = _by_hand([f"To have this row marked from its images, give the course's own with {options}."])
-    return marks
+    search.add_files([path for path in paths if not source_scan.is_source(path)])
+    results = {row: marker.mark(row, course) for row in rows}
+    # Documents are slow to open, so they stay shut if the files already give each row its result or its chart.
+    if any(not result.passed and (row in GOALS or not result.images) for row, result in results.items() if row != "R"):
+        budget = ExtractionBudget()
+        budget.bytes -= sum(path.stat().st_size for path in paths)
+        documents = [path for path in paths if path.suffix.lower() in DOCUMENTS and path not in search.unread]
+        search.add_documents(documents, budget)
+        results = {row: marker.mark(row, course) for row in rows}
+
+    notes = [f"{row}: {result.note}" for row, result in results.items() if row != "R" and result.banned_calls]
+    notes += _some([f"Not read: {name_in(root, path)}: {cause}." for path, cause in search.unread.items()])
+    return ImageResults(results, notes, search.images)
+
+
+def mark_by_images(root: Path, rows: list[str], course: dict[str, Path], choices: Choices) -> dict[str, RowResult]:
+    return check_images(root, rows, course, choices).rows
+
+
+def expected_image(row: str, course: dict[str, Path], choices: Choices) -> Array | None:
+    """Return a row's right result from the course's images, or None if it has none. For A1, it is the gray input."""
+    original = _original_for(row, course)
+    if original is None:
+        return None
+    candidates = next(iter(original.candidates[row != "B3"]))  # only matching is done in color
+    image = candidates.variant.image.pixels
+    if row == "A1":
+        return image
+    asked_for = next(iter(GOALS[row]))
+    formulas = (formula for group in candidates.groups for formula in group.formulas)
+    return next(one for one in formulas if one.steps == asked_for and not one.unmet(choices)).result(image)
 
 
 def _original_for(row: str, course: dict[str, Path]) -> Original | None:
@@ -79,119 +101,123 @@ def _original_for(row: str, course: dict[str, Path]) -> Original | None:
     return course_image(image, reference[0] if reference else None)
 
 
-def _by_hand(lines: list[str], images: list[Path] | None = None) -> RowResult:
-    first, *others = lines
-    feedback = "\n".join([f"{first} {BY_HAND}", *others])
-    return RowResult(False, feedback, by_hand=True, images=tuple(images or ())[:MAX_NAMED])
+def _open_row(lines: list[str], images: list[Path], calls: list[BannedCall] | None = None) -> RowResult:
+    """Return a row that is left to the teacher, with the reason and the evidence."""
+    note = "\n".join(lines)
+    return RowResult(False, "", by_hand=True, images=tuple(images), note=note, banned_calls=tuple(calls or ()))
 
 
-def _some(items: list[str], most: int = MAX_NAMED) -> list[str]:
-    return items if len(items) <= most else [*items[:most], f"and {len(items) - most:,} more"]
+def _some(lines: list[str]) -> list[str]:
+    rest = len(lines) - MAX_DESCRIBED
+    return lines[:MAX_DESCRIBED] + ([f"And {rest:,} more."] if rest > 0 else [])
 
 
-def _reworded(line: str) -> str:
-    """Put one of `check`'s lines in words for a student, who gave no BEFORE, AFTER or --reference."""
-    line = line.replace(GIVE_REFERENCE, "").removesuffix(".")
-    return line.replace("BEFORE", "the course's image").replace("AFTER", "it")
+@dataclass(frozen=True)
+class ImageMarker:
+    """Turns what was found in one submission's images and source into the result of each row."""
 
+    root: Path
+    search: ImageSearch
+    sources: list[source_scan.Source]
+    banned_calls: list[BannedCall]
 
-class Marker:
-    """Turn what was found in one submission's images into marks."""
+    def mark(self, row: str, course: dict[str, Path]) -> RowResult:
+        if row == "R":
+            return self.rule_r()
+        original = _original_for(row, course)
+        findings = [finding for finding in self.search.findings if finding.original is original]
+        if row not in GOALS:
+            return _open_row([BEYOND_IMAGES.get(row, "No image is known to prove this row.")], self.search.others)
+        if original is None:
+            options = " and ".join(f"--{name.lower()}" for name in TASKS[row].images if name not in course)
+            reason = f"To have this row marked from its images, give the course's own with {options}."
+            return _open_row([reason], self.search.images)
+        attempts = [one for one in findings if one.steps & GOALS[row].keys() and not one.verdict.lossy_input]
+        return self.best_attempt(row, attempts) if attempts else self.not_found(row, original, findings)
 
-    def __init__(self, root: Path, sent: Sent, choices: dict[str, str]) -> None:
-        self.root, self.sent, self.choices = root, sent, choices
+    def rule_r(self) -> RowResult:
+        if not self.sources:
+            return _open_row(["Found no source to read; it may be inside a report or an archive."], [])
+        lines = ["The source was read, not run, which cannot prove that it does the work itself."]
+        if not self.banned_calls:
+            lines.append(f"No banned routine is named in {some_of(source.name for source in self.sources)}.")
+        return _open_row(lines, [], self.banned_calls)
 
-    def histogram_row(self, original: Original | None) -> RowResult:
-        copies = [finding.path for finding in self.findings(original) if () in finding.steps]
-        lines = [BEYOND_IMAGES["A1"], *self.listed("The course's image is in", copies)]
-        lines += self.listed("A histogram may be in", self.sent.others)
-        return _by_hand(lines + self.unread(), copies[:1] + self.sent.others)
+    def best_attempt(self, row: str, attempts: list[Finding]) -> RowResult:
+        def steps_of(finding: Finding) -> Steps:
+            return next(steps for steps in GOALS[row] if steps in finding.steps)
 
-    def result_row(self, goal: Goal, original: Original) -> RowResult:
-        attempts = [finding for finding in self.findings(original) if finding.steps & goal.steps.keys()]
-        if not attempts:
-            return self.absent(goal, original)
-        best, *others = sorted(attempts, key=lambda finding: self.rank(finding, goal))
-        if best.verdict.undecided:
-            return self.absent(goal, original)
-        lines = [self.describe(best), goal.steps[self.steps_of(best, goal)]]
-        wrong = [finding for finding in others if not self.earns(finding)]
-        lines += _some([f"Also found, and not counted: {self.describe(finding)}" for finding in wrong])
-        images = (best.through.path, best.path) if best.through else (best.path,)
-        feedback = "\n".join(filter(None, lines + self.unread()))
-        return RowResult(self.earns(best), feedback, is_slip=not best.verdict.standard, images=images)
+        def rank(finding: Finding) -> tuple[bool, bool, bool, int, float]:
+            """Put first those that earn the row, then common mistakes, which may earn a part, then the rest."""
+            preference = list(GOALS[row]).index(steps_of(finding))
+            is_by_library = bool(self.calls_that_give(finding))
+            return (
+                not self.is_right(finding),
+                is_by_library,
+                finding.verdict.is_standard,
+                preference,
+                finding.verdict.doubt,
+            )
 
-    def absent(self, goal: Goal, original: Original) -> RowResult:
-        """No image is the row's result. Point at those that may be an attempt at it."""
-        findings = self.findings(original)
-        unexplained = [finding for finding in findings if not finding.steps or finding.verdict.undecided]
-        other_results = [finding for finding in findings if any(finding.steps) and not finding.verdict.undecided]
-        lines = [f"Found no image that is {original.path.name} {goal.result}; it may be inside a PDF or a figure."]
+        best, *others = sorted(attempts, key=rank)
+        images = [best.path, best.made_from.path] if best.made_from else [best.path]
+        if calls := self.calls_that_give(best):
+            name = name_in(self.root, best.path)
+            reason = f"{name} is exactly what {calls[0].routine} gives, which is called in {calls[0].place}."
+            return _open_row([reason], images + [finding.path for finding in others], calls)
+        lines = [self.describe(best), GOALS[row][steps_of(best)]]
+        lines += _some(
+            [f"Also found, and not counted: {self.describe(one)}" for one in others if not self.is_right(one)]
+        )
+        mistakes = tuple(mistake.name for mistake in best.verdict.mistakes)
+        feedback = "\n".join(filter(None, lines))
+        return RowResult(self.is_right(best), feedback, bool(mistakes), images=tuple(images), mistakes=mistakes)
+
+    def not_found(self, row: str, original: Original, findings: list[Finding]) -> RowResult:
+        """Leave the row to the teacher, with the images that may be an attempt at it, the likeliest first."""
+        unexplained = [finding for finding in findings if not finding.steps or finding.verdict.lossy_input]
+        other_results = [finding for finding in findings if any(finding.steps) and not finding.verdict.lossy_input]
+        lines = [f"Found no full-size image that is {original.path.name} {' and '.join(next(iter(GOALS[row])))}."]
         lines += _some([self.describe(finding) for finding in unexplained + other_results])
-        lines += self.listed("Of another size or scene:", self.sent.others)
-        return _by_hand(lines + self.unread(), [finding.path for finding in unexplained] + self.sent.others)
+        paths = [finding.path for finding in unexplained] + self.search.others
+        return _open_row(lines, paths + [finding.path for finding in other_results])
 
-    def findings(self, original: Original | None) -> list[Finding]:
-        return [finding for finding in self.sent.findings if finding.original is original]
+    def plainest_formula(self, finding: Finding) -> Formula:
+        """Return the first formula that gives the image, of those that come nearest to the teacher's choices."""
+        return min(finding.verdict.formulas, key=lambda formula: len(formula.unmet(self.search.choices)))
 
-    def earns(self, finding: Finding) -> bool:
-        return finding.verdict.standard and not self.unmet(finding)
+    def is_right(self, finding: Finding) -> bool:
+        return finding.verdict.is_standard and not self.plainest_formula(finding).unmet(self.search.choices)
 
-    def unmet(self, finding: Finding) -> str:
-        """Return the grader's choices that the image goes against, by the formula that comes nearest to them."""
-        return min((formula.goes_against(self.choices) for formula in finding.verdict.formulas), key=len)
-
-    def rank(self, finding: Finding, goal: Goal) -> tuple[bool, bool, bool, int, float]:
-        """Order a row's attempts: those that earn it, then slips, which may earn a part, then the rest."""
-        verdict = finding.verdict
-        preference = list(goal.steps).index(self.steps_of(finding, goal))
-        return not self.earns(finding), verdict.undecided, verdict.standard, preference, verdict.doubt
-
-    def steps_of(self, finding: Finding, goal: Goal) -> tuple[str, ...]:
-        return next(steps for steps in goal.steps if steps in finding.steps)
+    def calls_that_give(self, finding: Finding) -> list[BannedCall]:
+        """Return the source's banned calls whose routine gives exactly this right result."""
+        if not self.is_right(finding):
+            return []
+        routines = tuple(
+            routine
+            for routine, choices in SAME_RESULT_AS.items()
+            if any(choices.items() <= formula.choices.items() for formula in finding.verdict.formulas)
+        )
+        return [call for call in self.banned_calls if call.routine.endswith(routines) and not call.in_comment]
 
     def describe(self, finding: Finding) -> str:
-        verdict, name = finding.verdict, self.name(finding.path)
-        source = self.name(finding.through.path) if finding.through else finding.original.path.name
-        if not verdict.formulas or verdict.undecided:
-            remarks = [line for line in verdict.details if line.startswith((IF_NOT_A_COPY, NEAREST))]
-            cause = ". ".join(_reworded(line) for line in (verdict.headline, *remarks))
-            return f"{name} looks like {source}, but is no known result of it: {cause}."
+        """Say what an image is, in a sentence or two."""
+        verdict, name = finding.verdict, name_in(self.root, finding.path)
+        source = name_in(self.root, finding.made_from.path) if finding.made_from else finding.original.path.name
+        if not verdict.match or verdict.lossy_input:
+            words = f"{name} looks like {source}, but is no known result of it: {verdict.fault}"
+            if verdict.nearest:
+                words += f" The nearest formula is {verdict.nearest.formulas[0].name}."
+            if verdict.lossy_input:
+                words += f" But {source} is lossy ({verdict.lossy_input}), and may be only a copy of the real input."
+            return words
 
-        formula = min(verdict.formulas, key=lambda formula: len(formula.goes_against(self.choices)))
-        sentence = f"{name} is {source} {' and '.join(formula.steps)} ({formula.name})"
+        formula = self.plainest_formula(finding)
+        words = f"{name} is {source} {' and '.join(formula.steps)} ({formula.name})"
         if verdict.doubt:
-            sentence += ", as far as its compression lets one tell"
-        if not verdict.standard:
-            return f"{sentence}, with a slip: {_reworded(verdict.headline)}."
-        if asked := self.unmet(finding):
-            return f"{sentence}, but this assignment asks for {asked}."
-        return f"{sentence}."
-
-    def unread(self) -> list[str]:
-        return _some([f"Not read: {self.name(path)}: {cause}." for path, cause in self.sent.unread.items()])
-
-    def listed(self, opening: str, paths: list[Path]) -> list[str]:
-        return [f"{opening} {', '.join(_some([self.name(path) for path in paths]))}."] if paths else []
-
-    def name(self, path: Path) -> str:
-        return path.relative_to(self.root).as_posix()
-
-
-def _rule_r(root: Path, paths: list[Path]) -> RowResult:
-    sources, unread = [], []
-    for path in filter(mentions.is_source, paths):
-        name = path.relative_to(root).as_posix()
-        try:
-            sources.append(mentions.read_source(path, name))
-        except (OSError, ValueError) as error:
-            unread.append(f"Not read: {name}: {getattr(error, 'strerror', None) or error}.")
-
-    lines = ["The source was read, not run, which cannot prove that it does the work itself."]
-    if found := list(mentions.mentions(sources)):
-        lines += ["It mentions these banned routines:", *_some(found, MAX_MENTIONS)]
-    elif sources:
-        lines.append(f"No banned routine is mentioned in {', '.join(_some([source.name for source in sources]))}.")
-    else:
-        lines = ["Found no source to read; it may be inside a PDF or an archive."]
-    return _by_hand(lines + _some(unread))
+            words += ", as far as its compression lets one tell"
+        if verdict.mistakes:
+            return f"{words}, with a common mistake: {verdict.fault}"
+        if asked := formula.unmet(self.search.choices):
+            return f"{words}, but this assignment asks for {asked}."
+        return f"{words}."

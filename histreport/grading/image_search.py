@@ -13,11 +13,11 @@ from PIL import Image
 
 from histreport import ReportError
 from histreport.diagnosis.compare import Comparison, Verdict
-from histreport.diagnosis.formulas import EQUALIZED, MATCHED
+from histreport.diagnosis.formulas import EQUALIZED, MATCHED, Choices
 from histreport.diagnosis.input_variants import plain
-from histreport.diagnosis.original import Original
-from histreport.diagnosis.save_effects import open_saved
-from histreport.diagnosis.search import sample
+from histreport.diagnosis.save_effects import RESCALED, SavedImage, open_saved
+from histreport.diagnosis.search import Original, sample
+from histreport.grading.embedded_images import ExtractionBudget, extract_images
 from histreport.imaging.arrays import Array
 from histreport.imaging.color import to_gray
 from histreport.imaging.decoding import FORMATS
@@ -26,39 +26,37 @@ from histreport.imaging.reading import EXTENSIONS
 MAX_COMPARED = 200  # images of the right size, in one submission
 MAX_READ_BACK = 4  # of a student's own copies, tried as the input of their other images
 MAX_BYTES = 200_000_000
-HUGE_PIXELS = 50_000_000
-ALIKE = 0.5  # two images of one scene have at least this likeness
-AS_ALIKE = 0.005  # a result of two of the course's images is about as like one as the other
-
-Choices = dict[str, str]  # the formula, rounding and rule that the grader insists on
+MAX_PIXELS = 50_000_000
+MIN_CORRELATION = 0.5  # between two images of one scene
+CORRELATION_MARGIN = 0.005  # a result of two of the course's images correlates about as well with both
+MAX_PIXEL_ERROR = 0.5  # the mean difference, in levels, that another encoder makes. Resampling makes more
 
 _opening = threading.Lock()
-# Only a huge image's header is read here, and the feedback names the file.
+# Only a huge image's header is read here, and a note names the file.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What one image is, held against one of the course's."""
+    """What one image is, compared with one of the course's."""
 
     path: Path
     original: Original
     verdict: Verdict
-    is_exact: bool = False  # the file holds the formula's own pixels, so reading it back changes nothing
-    through: "Finding | None" = None  # the student's own copy, if this was made from that file
+    is_copy: bool = False  # it has the pixels of the course's image
+    made_from: "Finding | None" = None  # the student's own copy, if their program read that file back
 
     @property
     def steps(self) -> set[tuple[str, ...]]:
         """Each way that the image can have been made from the course's. A copy takes no steps."""
-        earlier = self.through.steps if self.through else {()}
+        if self.is_copy:
+            return {()}
+        earlier = self.made_from.steps if self.made_from else {()}
         return {first + formula.steps for first in earlier for formula in self.verdict.formulas}
 
-
-@dataclass
-class Sent:
-    findings: list[Finding] = field(default_factory=list)
-    others: list[Path] = field(default_factory=list)  # of another size or scene, such as saved histograms
-    unread: dict[Path, str] = field(default_factory=dict)  # with the cause
+    @property
+    def is_certain(self) -> bool:
+        return bool(self.steps) and self.verdict.doubt == 0
 
 
 def course_image(path: Path, reference: Path | None) -> Original:
@@ -74,33 +72,100 @@ def _course_image(path: Path, reference: Path | None, _versions: object) -> Orig
     return Original(path, reference)
 
 
-def examine(paths: list[Path], originals: list[Original], choices: Choices) -> Sent:
-    """Hold every image among these files against the course's images."""
-    sent = Sent()
-    sides = [sorted(original.pixels.shape[:2]) for original in originals]  # EXIF may turn an image
-    compared: list[Path] = []
-    for path in paths:
-        try:
-            size = _size(path)
-            if size is None:
-                continue
-            if sorted(size) not in sides:
-                _refuse_if_huge(size)
-                sent.others.append(path)
-                continue
-            if len(compared) == MAX_COMPARED:
+@dataclass
+class ImageSearch:
+    """One submission's images, compared with the course's."""
+
+    originals: list[Original]
+    choices: Choices
+    findings: list[Finding] = field(default_factory=list)
+    images: list[Path] = field(default_factory=list)  # all that could be read
+    embedded: set[Path] = field(default_factory=set)  # those that came out of a report or a notebook
+    unread: dict[Path, str] = field(default_factory=dict)  # with the cause
+    compared: int = 0
+
+    @property
+    def others(self) -> list[Path]:
+        """The images of another size or scene, such as saved histograms."""
+        explained = {finding.path for finding in self.findings}
+        return [path for path in self.images if path not in explained]
+
+    def add_files(self, paths: list[Path]) -> None:
+        """Examine those of the files that are images."""
+        for path in paths:
+            try:
+                self._examine(path)
+            except OSError as error:
+                self.unread[path] = str(error.strerror)
+            except ReportError as error:
+                self.unread[path] = str(error).removeprefix(f"{path}: ")
+        self._read_copies_back()
+
+    def add_documents(self, documents: list[Path], budget: ExtractionBudget) -> None:
+        """Examine the images inside reports and notebooks."""
+        extracted = []
+        for document in documents:
+            try:
+                for path in extract_images(document, budget):
+                    extracted.append(path)  # one by one, to keep those that come before a damaged part
+            except ReportError as error:
+                self.unread[document] = str(error)
+        self.embedded.update(extracted)
+        if extracted:
+            self.add_files(extracted)
+
+    def _examine(self, path: Path) -> None:
+        size = _size(path)
+        if size is None:
+            return
+        if any(sorted(size) == sorted(original.pixels.shape[:2]) for original in self.originals):  # EXIF may turn it
+            if self.compared == MAX_COMPARED:
                 raise ReportError(f"only the first {MAX_COMPARED} images are compared")
-            findings = _findings(path, originals, choices)
-            compared.append(path)
-            sent.findings += findings
-            if not findings:
-                sent.others.append(path)
-        except OSError as error:
-            sent.unread[path] = str(error.strerror)
-        except ReportError as error:
-            sent.unread[path] = str(error).removeprefix(f"{path}: ").partition(";")[0]
-    sent.findings = _with_copies_read_back(sent.findings, choices)
-    return sent
+            self.findings += self._findings(path)
+            self.compared += 1
+        elif size[0] * size[1] > MAX_PIXELS:
+            raise ReportError(f"it is huge, {size[0]} x {size[1]} pixels")
+        self.images.append(path)
+
+    def _findings(self, path: Path) -> list[Finding]:
+        """Return the surest formulas that give an image, or else its fault beside each image that it looks like."""
+        saved = open_saved(path)
+        copied = [original for original in self.originals if np.array_equal(plain(original.pixels), saved.pixels)]
+        references = [original.stored.reference for original in self.originals]
+        if copied or any(np.array_equal(plain(one.pixels), saved.pixels) for one in references if one):
+            return [Finding(path, original, Verdict(is_exact=True), is_copy=True) for original in copied]
+
+        correlations = {original: _rank_correlation(original.pixels, saved.pixels) for original in self.originals}
+        similar = [original for original in self.originals if correlations[original] >= MIN_CORRELATION]
+        similar.sort(key=lambda original: -correlations[original])
+        explained, worth_trying = [], MIN_CORRELATION
+        for original in similar:
+            if correlations[original] >= worth_trying and (finding := self._explained(path, saved, original)):
+                explained.append(finding)
+                if finding.is_certain:
+                    worth_trying = correlations[original] - CORRELATION_MARGIN
+        if explained:
+            least_doubt = min(finding.verdict.doubt for finding in explained)
+            return [finding for finding in explained if finding.verdict.doubt == least_doubt]
+        return [Finding(path, one, Comparison.of(one, saved, self.choices).without_formula()) for one in similar]
+
+    def _explained(self, path: Path, saved: SavedImage, original: Original) -> Finding | None:
+        verdict = Comparison.of(original, saved, self.choices).by_formula()
+        if verdict and path in self.embedded and _may_be_altered(saved, verdict):
+            verdict = Verdict(problem="the document may hold a resampled, rescaled or compressed copy.")
+        return Finding(path, original, verdict) if verdict else None
+
+    def _read_copies_back(self) -> None:
+        """Explain images by the student's own gray or darkened copy, which may have lost a little in the saving."""
+        copies = [one for one in self.findings if one.steps and not one.verdict.is_exact and not _is_final(one)]
+        for copy in copies[:MAX_READ_BACK]:
+            read_back = None
+            for index, finding in enumerate(self.findings):
+                if finding.original is copy.original and finding.path != copy.path and not finding.is_certain:
+                    read_back = read_back or Original(copy.path, copy.original.reference_path)
+                    again = self._explained(finding.path, open_saved(finding.path), read_back)
+                    if again and _explains_better(again, finding):
+                        self.findings[index] = replace(again, original=finding.original, made_from=copy)
 
 
 def _size(path: Path) -> tuple[int, ...] | None:
@@ -118,48 +183,8 @@ def _size(path: Path) -> tuple[int, ...] | None:
         return open_saved(path).pixels.shape[:2] if is_named_an_image else None
 
 
-def _refuse_if_huge(size: tuple[int, ...]) -> None:
-    if size[0] * size[1] > HUGE_PIXELS:
-        raise ReportError(f"it is huge, {size[0]} x {size[1]} pixels")
-
-
-def _findings(path: Path, originals: list[Original], choices: Choices) -> list[Finding]:
-    """Return the surest formulas that give an image, or else its fault beside each image that it looks like."""
-    saved = open_saved(path)
-    likeness = {original: _likeness(original.pixels, saved.pixels) for original in originals}
-    alike = {
-        Comparison(original, saved, choices): likeness[original]
-        for original in sorted(originals, key=lambda original: -likeness[original])
-        if likeness[original] >= ALIKE
-    }
-    copies = [Finding(path, pair.original, verdict, is_exact=True) for pair in alike if (verdict := pair.exact_copy())]
-    references = [original.reference.pixels for original in originals if original.reference]
-    if copies or any(np.array_equal(plain(reference), saved.pixels) for reference in references):
-        return copies
-    return _surest(path, alike) or [Finding(path, pair.original, pair.without_formula()) for pair in alike]
-
-
-def _surest(path: Path, alike: dict[Comparison, float]) -> list[Finding]:
-    """Explain an image by the course's, the most alike first. Once one settles it, the less alike are not tried."""
-    explained, worth_trying = [], ALIKE
-    for pair, likeness in alike.items():
-        if likeness >= worth_trying and (finding := _explained(path, pair)):
-            explained.append(finding)
-            if _is_settled(finding):
-                worth_trying = likeness - AS_ALIKE
-    least = min((finding.verdict.doubt for finding in explained), default=0)
-    return [finding for finding in explained if finding.verdict.doubt == least]
-
-
-def _explained(path: Path, pair: Comparison) -> Finding | None:
-    verdict = pair.by_formula()
-    if verdict is None:
-        return None
-    return Finding(path, pair.original, verdict, is_exact=not (pair.saved.lossy_format or pair.saved.by_matplotlib))
-
-
-def _likeness(one: Array, other: Array) -> float:
-    """Return how well two images agree on the order of their pixels' levels, which a table keeps. The most is 1."""
+def _rank_correlation(one: Array, other: Array) -> float:
+    """Return how well two images agree on the order of their pixels' levels, which a lookup table keeps."""
     if one.shape[:2] != other.shape[:2]:
         return 0
     pairs = itertools.product(_ranks(one), _ranks(other))
@@ -173,35 +198,20 @@ def _ranks(image: Array) -> list[Array]:
     return [np.searchsorted(np.sort(levels), levels) for levels in planes if np.ptp(levels)]
 
 
-def _with_copies_read_back(findings: list[Finding], choices: Choices) -> list[Finding]:
-    """A program may save its gray or darkened image, lose a little in the saving, and carry on from that file."""
-    copies = [finding for finding in findings if finding.steps and not finding.is_exact and not _is_mapped(finding)]
-    for copy in copies[:MAX_READ_BACK]:
-        unsettled = [
-            finding
-            for finding in findings
-            if finding.original is copy.original and finding.path != copy.path and not _is_settled(finding)
-        ]
-        if unsettled:
-            read_back = Original(copy.path, copy.original.reference_path)
-            better = {id(finding): _made_from(copy, read_back, finding, choices) for finding in unsettled}
-            findings = [better.get(id(finding), finding) for finding in findings]
-    return findings
+def _may_be_altered(saved: SavedImage, verdict: Verdict) -> bool:
+    """Tell whether the program that made a document may have changed the image, so that it must decide nothing."""
+    if verdict.match and verdict.doubt:
+        pixel_error = cv2.absdiff(saved.compressed(verdict.match.result), saved.pixels).mean()
+        return bool(verdict.mistakes) or pixel_error > MAX_PIXEL_ERROR
+    return RESCALED in verdict.mistakes  # as imshow does, for display alone
 
 
-def _is_mapped(finding: Finding) -> bool:
+def _is_final(finding: Finding) -> bool:
+    """Tell a result that no task takes as its input."""
     return all(EQUALIZED in steps or MATCHED in steps for steps in finding.steps)
 
 
-def _is_settled(finding: Finding) -> bool:
-    return bool(finding.steps) and finding.verdict.doubt == 0
-
-
-def _made_from(copy: Finding, read_back: Original, finding: Finding, choices: Choices) -> Finding:
-    """Return the image as made from the student's copy, if that explains it better than `finding` does."""
-    again = _explained(finding.path, Comparison(read_back, open_saved(finding.path), choices))
-    if again is None or again.verdict.undecided or not any(again.steps):  # a copy of the copy tells nothing new
-        return finding
-    if finding.steps and finding.verdict.doubt <= again.verdict.doubt:
-        return finding
-    return replace(again, original=finding.original, through=copy)
+def _explains_better(again: Finding, finding: Finding) -> bool:
+    if again.verdict.lossy_input or not any(again.steps):  # a copy of the copy tells nothing new
+        return False
+    return not finding.steps or again.verdict.doubt < finding.verdict.doubt

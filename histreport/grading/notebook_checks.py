@@ -9,19 +9,22 @@ import numpy as np
 
 from histreport import ReportError
 from histreport.coursework.tasks import FUNCTIONS, TASKS
-from histreport.diagnosis import formulas, input_variants, save_effects, trials
-from histreport.diagnosis.answers import Answer
-from histreport.diagnosis.formulas import Formula
-from histreport.diagnosis.save_effects import HOW_TO_SAVE, Saved
+from histreport.diagnosis import formulas, input_variants, trials
+from histreport.diagnosis.compare import Comparison, Verdict
+from histreport.diagnosis.formulas import Choices, Formula
+from histreport.diagnosis.input_variants import InputVariant, Reading
+from histreport.diagnosis.save_effects import SavedImage, open_saved
+from histreport.diagnosis.search import CachedIterator, Candidates, unchanged
 from histreport.diagnosis.trials import CheckFailed, KnownMistake
 from histreport.grading.figure_checks import require_figure
 from histreport.grading.runner import Run
 from histreport.grading.worked_table import judge_table
 from histreport.imaging.arrays import Array, histogram, level_count
+from histreport.imaging.color import to_gray
 
 
-def judge_row(row: str, run: Run, choices: dict[str, str]) -> str:
-    """Return what the row found. Raise KnownMistake if named slips are all that is wrong, and otherwise CheckFailed."""
+def judge_row(row: str, run: Run, choices: Choices) -> str:
+    """Return what the row found. Raise KnownMistake if common mistakes are all that is wrong, or else CheckFailed."""
     if row == "C1":
         return f"Found in the table: {judge_table(run.texts)}."
     function = FUNCTIONS[row]
@@ -31,203 +34,158 @@ def judge_row(row: str, run: Run, choices: dict[str, str]) -> str:
     if "answers" not in record:
         raise CheckFailed(f"expected a hand-written {function}, found none")
     if record["banned_call"]:
-        raise CheckFailed(f"{function}: expected hand-written code, found a call to {record['borrowed']}")
+        raise CheckFailed(f"{function}: expected hand-written code, found a call to {record['banned_call']}")
 
-    followed, slips = _follows(function, run.calls[function], record["answers"], choices)
-    work = Work(row, run, followed, slips)
+    saved = SavedResults(row, run)
     try:
-        JUDGES[row](work)
-        for name, image in work.to_show.items():
+        saved.judge_function(choices)
+        JUDGES[row](saved)
+        for name, image in saved.to_show.items():
             require_figure(name, image, run.figures)
     except CheckFailed as failure:
-        raise CheckFailed("\n".join([*work.slips, str(failure)])) from None
-    if work.slips:
-        raise KnownMistake("\n".join(work.slips))
-    return f"Found in {function}: {followed[0]}."
+        raise CheckFailed("\n".join([*saved.faults, str(failure)]), mistakes=saved.mistakes) from None
+    if saved.faults:
+        raise KnownMistake("\n".join(saved.faults), mistakes=saved.mistakes)
+    return f"Found in {function}: {saved.followed[0]}."
 
 
-def _follows(
-    function: str, calls: list[trials.Arguments], answers: list[Answer], choices: dict[str, str]
-) -> tuple[list[str], list[str]]:
-    """Return the names of the formulas that a function may follow, and its slip if it has one."""
-    try:
-        return [formula.name for formula in trials.judge(function, calls, answers, choices)], []
-    except KnownMistake as slip:
-        as_asked = [formula.name for formula in slip.formulas if not formula.goes_against(choices)]
-        if slip.formulas and not as_asked:  # it would earn nothing even without the slip
-            asked = slip.formulas[0].goes_against(choices)
-            raise CheckFailed(f"{slip}\nBesides, this assignment asks for {asked}.") from None
-        return as_asked, [str(slip)]
-
-
-class Work:
+class SavedResults:
     """One row's saved images, and the checks that the rows share."""
 
-    def __init__(self, row: str, run: Run, followed: list[str], slips: list[str]) -> None:
-        self.task, self.function = TASKS[row], FUNCTIONS[row]
-        self.notebook, self.figures = run.notebook, run.figures
-        self.paths: dict[str, str] = run.rows[row]["saved"]
-        self.parameters = run.rows[row]["parameters"]
-        self.followed = followed  # the formulas that the function may follow
+    def __init__(self, row: str, run: Run) -> None:
+        self.task, self.run, self.record = TASKS[row], run, run.rows[row]
+        self.paths: dict[str, str] = self.record["saved"]
+        self.parameters = self.record["parameters"]
+        self.followed: list[str] = []  # the names of the formulas that the function may follow
         self.to_show: dict[str, Array] = {}
-        self.slips = slips  # noted and passed by, as a row must be right in all else to earn a slip's points
+        # Common mistakes do not end the checks, as a row must be right in all else to earn a part of its points.
+        self.faults: list[str] = []
+        self.mistakes: list[str] = []
 
-    def saved(self, name: str) -> Saved:
-        if name not in self.paths:
-            raise CheckFailed(f"expected the result {name}.png, found no such file")
+    def judge_function(self, choices: Choices) -> None:
+        function = self.task.function
         try:
-            return save_effects.open_saved(Path(self.paths[name]))
-        except ReportError:
-            raise CheckFailed(f"expected an image in {name}.png, found a file that cannot be read") from None
-
-    def readings(self, parameter: str, *, gray: bool) -> Iterator[Array]:
-        """Yield the image that a parameter names, in each way that the notebook may have read it."""
-        path = self.notebook.path.parent / Path(self.parameters[parameter]).expanduser()
-        try:
-            yield from (reading.pixels for reading in input_variants.readings(path, gray=gray))
-        except ReportError:
-            raise CheckFailed(
-                f"expected an image at {parameter} = {self.parameters[parameter]!r}, found none"
-            ) from None
+            followed = trials.judge(function, self.run.calls[function], self.record["answers"], choices)
+        except KnownMistake as failure:
+            self.faults.append(str(failure))
+            self.mistakes += failure.mistakes
+            followed = [formula for formula in failure.formulas if not formula.unmet(choices)]
+            if failure.formulas and not followed:  # it would earn nothing even without the mistake
+                raise CheckFailed(f"Besides, this assignment asks for {failure.formulas[0].unmet(choices)}.") from None
+        self.followed = [formula.name for formula in followed]
 
     def input(self, name: str, parameter: str, *, gray: bool = True, divided: bool = False) -> Array:
         """Return a saved input, once it is shown to be the image that the parameter names."""
-        saved = self.saved(name)
-        found = saved.pixels if gray or saved.pixels.ndim == 3 else np.dstack([saved.pixels] * 3)
-        image: Array | None = found  # a notebook of one's own may have no parameter to hold it against
+        saved = self.open(name, gray=gray)
         if parameter in self.parameters:
-            images = self.readings(parameter, gray=gray)
-            image = _original(replace(saved, pixels=found), _thirds(images) if divided else images)
-            if image is None:
-                images = self.readings(parameter, gray=gray)
-                image = self.saved_with_a_slip(name, _thirds(images) if divided else images)
-        if image is None or (gray and image.ndim == 3):
+            images = CachedIterator(self.readings(parameter, gray=gray, divided=divided))
+        else:  # a notebook of one's own may have no parameter to compare it with
+            images = CachedIterator(iter([to_gray(saved.pixels) if gray else saved.pixels]))
+        inputs = CachedIterator(_candidates(image, [unchanged(level_count(image))]) for image in images)
+        comparison = Comparison(saved, inputs, choices={})
+        verdict = comparison.by_formula()
+        if not (verdict and verdict.is_standard) and any(_is_within_one_level(one, saved.pixels) for one in images):
+            self.to_show[name] = saved.pixels
+        elif not self.accept(name, comparison, verdict):
             wanted = f"the image {parameter}{', divided by 3' if divided else ''}"
-            raise CheckFailed(f"{name}.png: expected {wanted}, found {_another_image(saved, found)}")
-        self.to_show[name] = image
-        return image
+            raise CheckFailed(f"{name}.png: expected {wanted}, found another image, of shape {saved.pixels.shape}")
+        return self.to_show[name]
 
     def result(self, name: str, before: Array, known: list[Formula]) -> None:
         """Check that a saved result is what the function makes of `before`."""
-        saved = self.saved(name)
-        if saved.pixels.ndim < before.ndim:
-            saved = replace(saved, pixels=np.dstack([saved.pixels] * 3))
-        wanted = [formula for formula in known if formula.name in self.followed]
-        if not wanted or self.notebook.only_asserts(self.function):
-            wanted = [formula for formula in known if not formula.slip]
-        has_the_shape = saved.pixels.shape == before.shape
-        results = (_result(saved, before, formula) for formula in wanted if has_the_shape)
-        if fitting := [image for image in results if image is not None]:
-            self.to_show[name] = min(fitting, key=saved.gap) if saved.lossy_format else fitting[0]
-        elif (image := self.saved_with_a_slip(name, (one.result(before) for one in wanted))) is not None:
-            self.to_show[name] = image
-        elif has_the_shape:
-            miss = trials.first_miss(wanted[0], before, saved.pixels)
-            raise CheckFailed(f"{name}.png is not what {self.function} gives: {miss}")
-        else:
-            raise CheckFailed(f"{name}.png: expected shape {before.shape}, found {_another_image(saved, before)}")
+        saved = self.open(name, gray=before.ndim == 2)
+        # The function's own mistake is noted already, so any that the comparison finds is one of saving.
+        wanted = [replace(formula, mistakes=()) for formula in known if formula.name in self.followed]
+        if not wanted or self.run.notebook.only_asserts(self.task.function):
+            wanted = formulas.standard(known)
+        comparison = Comparison(saved, [_candidates(before, wanted)], choices={})
+        if self.accept(name, comparison, comparison.by_formula()):
+            return
+        if saved.pixels.shape != before.shape:
+            raise CheckFailed(f"{name}.png: expected shape {before.shape}, found {saved.pixels.shape}")
+        miss = trials.first_miss(wanted[0], before, saved.pixels)
+        raise CheckFailed(f"{name}.png is not what {self.task.function} gives: {miss}")
 
-    def saved_with_a_slip(self, name: str, right: Iterator[Array]) -> Array | None:
-        """If the way of saving hides the pixels, note that, and return those that the figures must then show."""
-        saved, versions = self.saved(name), list(right)
-        meant = next((image for image in versions if self.is_shown(name, image)), versions[0])
-        if _is_rescaled(saved, meant):
-            self.slips.append(f"{name}.png: expected its own levels, found them {save_effects.RESCALED}")
-        elif save_effects.color_map(saved) or (
-            saved.pixels.shape != meant.shape and save_effects.is_figure(saved, meant)
-        ):
-            self.slips.append(f"{name}.png: expected the image itself, found {_another_image(saved, meant)}")
-        else:
-            return None
-        return meant
+    def accept(self, name: str, comparison: Comparison, verdict: Verdict | None) -> bool:
+        """Tell whether a file holds the right image, perhaps badly saved. If so, note what a figure must show."""
+        verdict = verdict or comparison.without_formula()
+        if verdict.mistakes:  # the way of saving hides the pixels, so go by the figures
+            self.faults.append(f"{name}.png: expected the image itself, found it {verdict.fault}")
+            self.mistakes += [mistake.name for mistake in verdict.mistakes]
+            versions = [formula.result(one.variant.image.pixels) for one in comparison.inputs for formula in one.given]
+            self.to_show[name] = next((image for image in versions if self.is_shown(name, image)), versions[0])
+        elif verdict.match:
+            self.to_show[name] = comparison.saved.pixels if verdict.is_exact else verdict.match.before_saving
+        return bool(verdict.mistakes or verdict.match)
+
+    def open(self, name: str, *, gray: bool) -> SavedImage:
+        if name not in self.paths:
+            raise CheckFailed(f"expected the result {name}.png, found no such file")
+        try:
+            saved = open_saved(Path(self.paths[name]))
+        except ReportError:
+            raise CheckFailed(f"expected an image in {name}.png, found a file that cannot be read") from None
+        return saved if gray or saved.pixels.ndim == 3 else replace(saved, pixels=np.dstack([saved.pixels] * 3))
+
+    def readings(self, parameter: str, *, gray: bool, divided: bool) -> Iterator[Array]:
+        """Yield the image that a parameter names, in each way that the notebook may have read and divided it."""
+        typed = self.parameters[parameter]
+        try:
+            for reading in input_variants.readings(self.run.notebook.path.parent / Path(typed).expanduser(), gray=gray):
+                image = reading.pixels
+                darkenings = formulas.standard(formulas.darkenings(level_count(image)))
+                yield from [formula.result(image) for formula in darkenings] if divided else [image]
+        except ReportError:
+            raise CheckFailed(f"expected an image at {parameter} = {typed!r}, found none") from None
 
     def is_shown(self, name: str, image: Array) -> bool:
         try:
-            require_figure(name, image, self.figures)
+            require_figure(name, image, self.run.figures)
         except CheckFailed:
             return False
         return True
 
 
-def _thirds(images: Iterator[Array]) -> Iterator[Array]:
-    for image in images:
-        yield from (formula.result(image) for formula in formulas.darkenings(level_count(image), 1)[:2])
+def _candidates(image: Array, given: list[Formula]) -> Candidates:
+    return Candidates(InputVariant(Reading("", image)), given)
 
 
-def _original(saved: Saved, images: Iterator[Array]) -> Array | None:
-    """Return the image that was saved, given those that it should be. Decoders may fairly differ by one level."""
-    near = []
-    for image in images:
-        if image.shape != saved.pixels.shape:
-            continue
-        unchanged = formulas.exactly("unchanged", np.arange(level_count(image)))
-        one_8_bit_level = level_count(saved.pixels) // 255
-        if image.dtype == saved.pixels.dtype and _result(saved, image, unchanged) is not None:
-            if not saved.lossy_format:
-                return image
-            near.append(image)
-        elif cv2.absdiff(input_variants.like(image, saved.pixels), saved.pixels).max() <= one_8_bit_level:
-            near.append(saved.pixels)
-    return min(near, key=saved.gap, default=None)
+def _is_within_one_level(image: Array, saved: Array) -> bool:
+    """Tell whether two images differ by at most one 8-bit level, as two decoders may."""
+    one_level = level_count(saved) // 255
+    return image.shape == saved.shape and cv2.absdiff(input_variants.like(image, saved), saved).max() <= one_level
 
 
-def _result(saved: Saved, before: Array, formula: Formula) -> Array | None:
-    """Return the formula's result as it was before saving, if the file holds it."""
-    if formula.fits(before, saved.pixels):
-        return saved.pixels
-    result = formula.result(before)
-    if result.dtype != np.uint8:
-        return None
-    if saved.lossy_format and saved.gap(result) <= save_effects.SAME_BLOCKS:
-        return result
-    if saved.by_matplotlib and save_effects.then_imsave(formula).fits(before, saved.pixels):
-        return result
-    return None
+def _original_image(saved: SavedResults) -> None:
+    saved.input("01_original", "IMAGE")
 
 
-def _another_image(saved: Saved, wanted: Array) -> str:
-    if name := save_effects.color_map(saved):
-        return f"one with a color map ({name}); {HOW_TO_SAVE}"
-    if saved.by_matplotlib or save_effects.is_figure(saved, wanted):
-        return f"a figure from savefig, or an image rescaled by imsave; {HOW_TO_SAVE}"
-    return f"another image, of shape {saved.pixels.shape}"
+def _darkened(saved: SavedResults) -> None:
+    image = saved.input("01_original", "IMAGE")
+    del saved.to_show["01_original"]  # its figure belongs to A1
+    saved.result("01_divided_by_3", image, formulas.darkenings(level_count(image)))
+    two_thirds = "01_darkened_to_two_thirds"  # no course asks for it, so it is judged only if the function made it
+    if two_thirds in saved.paths and saved.record["answers"][0]["arguments"] == 2:
+        saved.result(two_thirds, image, formulas.darkenings(level_count(image), thirds=2))
 
 
-def _is_rescaled(saved: Saved, meant: Array) -> bool:
-    if not saved.by_matplotlib or meant.dtype != np.uint8 or saved.pixels.shape != meant.shape:
-        return False
-    unchanged = formulas.exactly("unchanged", np.arange(level_count(meant)))
-    return save_effects.then_imsave(unchanged, int(meant.min()), int(meant.max())).fits(meant, saved.pixels)
+def _equalized(saved: SavedResults) -> None:
+    before, after = saved.task.results
+    image = saved.input(before, saved.task.images[0], divided=saved.task is TASKS["A3"])
+    saved.result(after, image, formulas.equalizations(histogram(image)))
 
 
-def _original_image(work: Work) -> None:
-    work.input("01_original", "IMAGE")
+def _matched(saved: SavedResults) -> None:
+    source = saved.input("03_source", "SOURCE", gray=False)
+    reference = input_variants.like(saved.input("03_reference", "REFERENCE", gray=False), source)
+    saved.result("03_matched", source, formulas.matchings(histogram(source), histogram(reference)))
 
 
-def _darkened(work: Work) -> None:
-    image = work.input("01_original", "IMAGE")
-    del work.to_show["01_original"]  # its figure belongs to A1
-    for thirds, name in ((1, "01_divided_by_3"), (2, "01_darkened_to_two_thirds")):
-        work.result(name, image, formulas.darkenings(level_count(image), thirds))
-
-
-def _equalized(work: Work) -> None:
-    before, after = work.task.results
-    image = work.input(before, work.task.images[0], divided=work.task is TASKS["A3"])
-    work.result(after, image, formulas.equalizations(histogram(image)))
-
-
-def _matched(work: Work) -> None:
-    source = work.input("03_source", "SOURCE", gray=False)
-    reference = input_variants.like(work.input("03_reference", "REFERENCE", gray=False), source)
-    work.result("03_matched", source, formulas.matchings(histogram(source), histogram(reference)))
-
-
-def _exponential(work: Work) -> None:
-    image, rate = work.input("04_input", "IMAGE"), work.parameters.get("RATE")
+def _exponential(saved: SavedResults) -> None:
+    image, rate = saved.input("04_input", "IMAGE"), saved.parameters.get("RATE")
     if not isinstance(rate, float):
         raise CheckFailed(f"expected a number in the parameter RATE, found {rate!r}")
-    work.result("04_exponential", image, formulas.exponentials(histogram(image), rate))
+    saved.result("04_exponential", image, formulas.exponentials(histogram(image), rate))
 
 
 JUDGES = {

@@ -40,7 +40,7 @@ def _formula_of(columns: list[Array]) -> str:
     scaled = {"cdf": TOP * cdfs[0], "cdf, as on slides": TOP * cdfs[1]}
     scaled["cdf_min"] = TOP * (cdfs[0] - exact[0]) / (1 - exact[0])
     formula = _require("scaled", columns, scaled).partition(",")[0]
-    standard = [one for one in formulas.equalizations(COUNTS) if not one.slip and one.choices["formula"] == formula]
+    standard = [one for one in formulas.equalizations(COUNTS) if one.is_standard and one.choices["formula"] == formula]
     return _require("rounded", columns, {one.name: one.table for one in standard})
 
 

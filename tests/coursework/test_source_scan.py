@@ -1,15 +1,15 @@
-"""Rule R, on the page and while a function runs."""
+"""Rule R, in source code and while a function runs."""
 
 import sys
 
 import cv2
+import matplotlib.pyplot as plt
 import pytest
 
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
 from histreport.diagnosis import trials
-from histreport.diagnosis.answers import call_watched
-from histreport.diagnosis.banned_calls import OPENCV_ROUTINES, CallMonitor, expose_opencv
+from histreport.diagnosis.banned_calls import ROUTINES, CallMonitor, expose_opencv
 
 IMPORTS = "import functools, cv2, numpy as np, helpers as h"
 
@@ -44,7 +44,7 @@ def found(*sources, cross_check=()):
         "def equalize_pixels(x, levels):\n    return h.equalize(x)",
     ],
 )
-def test_forbidden_call_is_found(source):
+def test_banned_call_is_found(source):
     assert found(source) == {1}
 
 
@@ -67,7 +67,7 @@ def test_honest_code_passes(source):
     assert found(source) == set()
 
 
-def test_cross_check_may_call_anything_but_lend_nothing():
+def test_cross_check_may_call_anything_but_graded_cells_may_not_use_it():
     assert found("from cv2 import equalizeHist as e\ne(x)", "e(x)", cross_check=[1]) == {2}
     assert found("def count_levels(x, levels):\n    return np.bincount(x)", cross_check=[1]) == {1}
 
@@ -78,9 +78,9 @@ def test_placeholder_is_not_a_hand_written_function(body, written):
 
 
 @pytest.fixture
-def borrowed(monkeypatch, tmp_path):
-    """Run a function of x with this body, and return what it borrowed."""
-    for name in OPENCV_ROUTINES:
+def banned_call(monkeypatch, tmp_path):
+    """Run a function of x with this body, and return its banned call."""
+    for name in ROUTINES["cv2"]:
         monkeypatch.setattr(cv2, name, getattr(cv2, name))  # put back afterward
     expose_opencv()
     (tmp_path / "my_tools.py").write_text("def histogram(x):\n    return x")
@@ -91,9 +91,10 @@ def borrowed(monkeypatch, tmp_path):
         imports = "import my_tools, PIL.Image, PIL.ImageOps, histreport.imaging.arrays as arrays"
         exec(f"{IMPORTS}\n{imports}\nfrom concurrent.futures import ThreadPoolExecutor", namespace)
         exec(f"def histogram(x): return x\ndef work(x, levels):\n    {body}\n    return x", namespace)
-        watch = CallMonitor(function, tmp_path, namespace)
-        assert "values" in call_watched(namespace["work"], trials.make_trials(function, 0)[0], watch)
-        return watch.banned_call
+        monitor = CallMonitor(function, tmp_path, namespace)
+        (answer,) = trials.run_trials(namespace["work"], trials.make_trials(function, 0)[:1], monitor)
+        assert "values" in answer
+        return monitor.banned_call
 
     yield run
     sys.modules.pop("my_tools", None)
@@ -117,9 +118,24 @@ def borrowed(monkeypatch, tmp_path):
         ("h.cdf(h.histogram(x)); h.level_count(x); histogram(x); np.cumsum(x); np.unique(x, return_counts=True)", ""),
     ],
 )
-def test_borrowing_is_seen_under_any_name(borrowed, body, routine):
-    assert borrowed(body) == routine
+def test_a_banned_call_is_seen_under_any_name(banned_call, body, routine):
+    assert banned_call(body) == routine
 
 
-def test_count_levels_may_not_borrow_the_count(borrowed):
-    assert borrowed("h.histogram(x)", "count_levels") == "helpers.histogram"
+@pytest.mark.parametrize(
+    ("drawing", "routine"),
+    [
+        ("plt.hist(range(levels), weights=h.histogram(x))", ""),
+        ("plt.gca().hist(range(levels), levels, weights=h.histogram(x))", ""),
+        ("plt.hist(x.ravel())", "matplotlib.hist"),
+        ("plt.hist(range(4), weights=[1] * 4); np.histogram(x, weights=x)", "numpy.histogram"),
+    ],
+)
+def test_hist_may_draw_given_counts_while_it_runs_as_in_the_scan(banned_call, drawing, routine):
+    plt.switch_backend("agg")
+    assert banned_call(f"import matplotlib.pyplot as plt; {drawing}; plt.close()") == routine
+    assert bool(found(f"import matplotlib.pyplot as plt; {drawing}")) == bool(routine)
+
+
+def test_count_levels_may_not_call_histogram(banned_call):
+    assert banned_call("h.histogram(x)", "count_levels") == "helpers.histogram"

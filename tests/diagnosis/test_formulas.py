@@ -35,7 +35,7 @@ def test_standard_tables_are_the_definitions(dtype, seeds):
 
 def test_only_a_boundary_may_go_either_way():
     image = np.array([[9, 20, 30, 30, 40, 40, 50]], np.uint8)  # equalizes to 0, 42.5, 127.5, 212.5 and 255
-    rounded = formulas.equalizations(reference.counts(image))[0]
+    rounded = next(one for one in formulas.equalizations(reference.counts(image)) if one.name == "cdf_min, rounded")
     assert rounded.low[np.unique(image)].tolist() == [0, 42, 127, 212, 255]
     assert rounded.high[np.unique(image)].tolist() == [0, 43, 128, 213, 255]
 

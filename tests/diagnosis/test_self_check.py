@@ -5,7 +5,7 @@ import pytest
 
 import helpers as h
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.diagnosis import trials
+from histreport.diagnosis import self_check, trials
 from tests.grading import solutions
 
 
@@ -22,7 +22,7 @@ def checked(capsys):
 def test_it_agrees_with_the_grader(checked, function, source, words):
     said = checked(function, source)
     assert words in said
-    assert said.startswith(f"{function}: ") == ((function, source, words) in solutions.RIGHT)
+    assert said.startswith("Correct." if (function, source, words) in solutions.RIGHT else "Not correct yet.")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +38,36 @@ def test_other_faults(checked, source, said):
     assert said in output and "mine" not in output
 
 
+@pytest.fixture
+def shown(monkeypatch):
+    """Check a darken_pixels as a kernel would, and return the Markdown and the metadata of its output."""
+
+    def run(expression, *, for_report):
+        outputs = []
+        with monkeypatch.context() as patch:
+            patch.setattr(self_check, "_is_in_kernel", lambda: True)
+            patch.setattr(self_check, "is_for_report", lambda: for_report)
+            patch.setattr(self_check, "publish", lambda data, metadata: outputs.append((data, metadata)))
+            exec(f"darken_pixels = lambda image: {expression}\nh.check(darken_pixels)", {"h": h})
+        ((data, metadata),) = outputs
+        return data["text/markdown"], metadata
+
+    return run
+
+
+def test_jupyter_says_whether_it_is_correct_and_what_to_try(shown):
+    assert shown("image // 3", for_report=False)[0].startswith("**Correct.**")
+    said, _ = shown("image / 3", for_report=False)
+    assert said.startswith("**Not correct yet.**") and "**What to try:** Round or floor" in said
+
+
+def test_a_report_prints_the_equation_alone_and_the_build_gets_the_fault(shown):
+    assert shown("image // 3", for_report=True) == (r"$$s_k = T(r_k) = \mathrm{floor}\left(r_k / 3\right)$$", None)
+    said, metadata = shown("image // 2", for_report=True)
+    assert said == "" and list(metadata) == [self_check.FAULT]
+    assert shown("h.darken(image)", for_report=True)[1][self_check.BANNED_IN] == "darken_pixels"
+
+
 def test_another_function_is_refused_with_the_five_names():
     with pytest.raises(ValueError, match="count_levels, darken_pixels"):
         h.check(len)
@@ -47,4 +77,4 @@ def test_another_function_is_refused_with_the_five_names():
 def test_every_standard_formula_has_an_equation(function):
     assert function in trials.FUNCTIONS
     _, known = trials.formulas_for(function, trials.make_trials(function, 0)[0])
-    assert all(formula.equation for formula in known if not formula.slip)
+    assert all(formula.equation for formula in known if formula.is_standard)

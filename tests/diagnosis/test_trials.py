@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from histreport.diagnosis import trials
-from histreport.diagnosis.answers import call_watched
 from histreport.diagnosis.banned_calls import CallMonitor
 from tests.grading import solutions
 
@@ -14,9 +13,9 @@ SEEDS = range(2)
 def judge(function, source, seed, tmp_path, **choices):
     namespace = {"np": np}
     exec(source, namespace)
-    calls, watch = trials.make_trials(function, seed), CallMonitor(function, tmp_path, namespace)
-    answers = [call_watched(namespace[function], arguments, watch) for arguments in calls]
-    assert not watch.banned_call
+    calls, monitor = trials.make_trials(function, seed), CallMonitor(function, tmp_path, namespace)
+    answers = trials.run_trials(namespace[function], calls, monitor)
+    assert not monitor.banned_call
     return [formula.name for formula in trials.judge(function, calls, answers, choices)]
 
 
@@ -34,22 +33,73 @@ def test_right_function_passes_and_its_formula_is_named(function, source, formul
 def test_wrong_function_is_told_why(function, source, words, tmp_path):
     with pytest.raises(trials.CheckFailed, match="expected .*found ") as failure:
         judge(function, source, 0, tmp_path)
-    assert words in str(failure.value)
+    assert words in str(failure.value) and failure.value.advice
 
 
 @pytest.mark.parametrize(
-    ("table", "slipped"), [("c * 254 // N", ["cdf, floored, scaled to L - 2"]), ("np.round(c / 512**2 * top)", [])]
+    ("table", "mistaken"), [("c * 254 // N", ["cdf, floored, scaled to 254"]), ("np.round(c / 512**2 * top)", [])]
 )
-def test_slip_carries_the_formulas_that_fit(table, slipped, tmp_path):
+def test_a_mistake_comes_with_the_formulas_that_fit(table, mistaken, tmp_path):
     with pytest.raises(trials.KnownMistake) as failure:
         judge("equalize_pixels", solutions.equalize(table), 0, tmp_path)
-    assert [formula.name for formula in failure.value.formulas] == slipped
+    assert [formula.name for formula in failure.value.formulas] == mistaken
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_slip_is_shown_beside_the_formula_that_was_meant(seed, tmp_path):
+def test_a_mistake_is_shown_beside_the_formula_that_was_meant(seed, tmp_path):
     with pytest.raises(trials.KnownMistake, match=r"expected .* \(cdf, (floored|rounded)\), found"):
         judge("equalize_pixels", solutions.equalize("c * 254 // N"), seed, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("signature", "expression"),
+    [
+        ("image", "image // 3"),
+        ("image", "np.round(image / 3)"),
+        ("image, divisor=3", "image // divisor"),
+        ("image, *, factor=1 / 3", "(image * factor).astype(int)"),
+        ("image, thirds=1", "image.astype(int) * thirds // 3"),
+        ("image, k=2", "image.astype(int) * k // 3"),
+        ("*arguments", "arguments[0].astype(int) * arguments[1] // 3"),
+    ],
+)
+def test_darken_pixels_may_leave_out_thirds(signature, expression, tmp_path):
+    (name,) = judge("darken_pixels", f"def darken_pixels({signature}):\n    return {expression}", 0, tmp_path)
+    assert name == ("darkened, rounded" if "round" in expression else "darkened, floored")
+
+
+def test_darken_pixels_is_shown_with_the_arguments_that_it_takes(tmp_path):
+    with pytest.raises(trials.CheckFailed, match=r"darken_pixels\(\[\[[\d, ]+\]\]\): expected"):
+        judge("darken_pixels", "def darken_pixels(image):\n    return image // 2", 0, tmp_path)
+
+
+IN_UINT8 = solutions.equalize().replace("np.zeros(levels, int)", "np.zeros(levels, 'uint8')")
+
+
+@pytest.mark.parametrize(
+    ("function", "source", "mistake"),
+    [
+        ("equalize_pixels", solutions.equalize("c"), "running counts never divided by MN"),
+        ("equalize_pixels", solutions.equalize("c * top"), "running counts never divided by MN"),
+        ("equalize_pixels", solutions.equalize("np.round(c * 255.0)"), "running counts never divided by MN"),
+        ("equalize_pixels", solutions.equalize("(c * top).astype('uint8')"), "running counts never divided by MN"),
+        ("count_levels", solutions.count("return tally(image).astype('uint8')"), "counters kept in uint8"),
+        ("equalize_pixels", IN_UINT8, "counters kept in uint8"),
+        ("equalize_pixels", IN_UINT8.replace("c / N", "c / c[-1]"), "counters kept in uint8"),
+    ],
+)
+def test_likely_first_attempts_are_named(function, source, mistake, tmp_path):
+    for seed in SEEDS:
+        with pytest.raises(trials.KnownMistake) as failure:
+            judge(function, source, seed, tmp_path)
+        assert failure.value.mistakes == (mistake,)
+
+
+@pytest.mark.parametrize("table", ["np.full(256, top)", "np.array([int(k) * top for k in c], 'uint8')"])
+def test_a_white_image_or_an_overflow_is_no_named_mistake_but_gets_a_hint(table, tmp_path):
+    with pytest.raises(trials.CheckFailed, match="by MN") as failure:
+        judge("equalize_pixels", solutions.equalize(table), 0, tmp_path)
+    assert not failure.value.mistakes
 
 
 def test_failure_shows_a_small_input(tmp_path):
@@ -57,7 +107,7 @@ def test_failure_shows_a_small_input(tmp_path):
     with pytest.raises(trials.CheckFailed) as failure:
         judge("equalize_pixels", solutions.equalize("np.arange(256)"), 5, tmp_path)
     assert f"equalize_pixels({first.tolist()}, 256): expected [[" in str(failure.value)
-    assert str(failure.value).endswith(f"found {first.tolist()}")
+    assert failure.value.evidence.endswith(f"found {first.tolist()}")
 
 
 def test_only_a_typed_choice_is_enforced(tmp_path):

@@ -1,21 +1,24 @@
 """Work that is not in our notebooks, marked by the images that it saved."""
 
+import base64
 import io
 import json
 import math
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import numpy as np
 import pytest
+import typst
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from PIL import Image
 
 from histreport import ReportError
 from histreport.diagnosis import formulas
-from histreport.grading import image_search
-from histreport.grading.image_checks import mark_by_images
+from histreport.grading import archives, image_search
+from histreport.grading.image_checks import check_images, expected_image
 from tests import reference
 from tests.samples import bad_files, encoded, photo
 
@@ -64,18 +67,23 @@ def write(folder, files):
 
 
 @pytest.fixture
-def mark(tmp_path):
+def check(tmp_path):
     def run(files, rows="A2 A3", course=COURSE, kind="png", **choices):
         write(tmp_path / "course", {f"{name}.{kind}": image for name, image in course.items()})
         paths = {name: tmp_path / "course" / f"{name}.{kind}" for name in course}
-        return mark_by_images(write(tmp_path / "work", files), rows.split(), paths, choices)
+        return check_images(write(tmp_path / "work", files), rows.split(), paths, choices)
 
     return run
 
 
+@pytest.fixture
+def mark(check):
+    return lambda *arguments, **options: check(*arguments, **options).rows
+
+
 def states(marks):
     return " ".join(
-        "earned" if mark.passed else "slip" if mark.is_slip else "by-hand" if mark.by_hand else "lost"
+        "earned" if mark.passed else "mistake" if mark.is_slip else "by-hand" if mark.by_hand else "lost"
         for mark in marks.values()
     )
 
@@ -105,27 +113,57 @@ def test_results_are_found_whatever_their_names_and_format(mark, save, tmp_path)
     [
         ({"a.png": floored(GRAY)}, "by-hand earned", "not divided by 3 first"),
         ({"a.png": cv2.equalizeHist(THIRD)}, "by-hand earned", "cdf_min"),
-        ({"a.png": GRAY, "b.jpg": GRAY}, "by-hand by-hand", "inside a PDF"),
+        ({"a.png": GRAY, "b.jpg": GRAY}, "by-hand by-hand", "Found no full-size image"),
         ({"a.png": (GRAY * 2.0 // 3).astype(np.uint8)}, "by-hand by-hand", "a.png is IMAGE.png darkened to 2/3"),
-        ({"a.png": THIRD, "b.png": floored(THIRD, top=254)}, "earned slip", "scaled to 254"),
-        ({"a.jpg": THIRD, "b.jpg": floored(THIRD, top=254)}, "earned slip", "scaled to 254"),
+        ({"a.png": THIRD, "b.png": floored(THIRD, top=254)}, "earned mistake", "scaled to 254"),
+        ({"a.jpg": THIRD, "b.jpg": floored(THIRD, top=254)}, "earned mistake", "scaled to 254"),
         ({"a.png": floored(THIRD, top=254), "b.png": floored(THIRD)}, "by-hand earned", "not counted: a.png"),
-        ({"a.png": by_imsave(THIRD, cmap="gray")}, "slip by-hand", "rescaled by imsave"),
+        ({"a.png": by_imsave(THIRD, cmap="gray")}, "mistake by-hand", "rescaled by imsave"),
         ({"a.png": by_imsave(floored(THIRD))}, "by-hand by-hand", "color map (viridis)"),
         ({"a.png": cv2.createCLAHE().apply(THIRD)}, "by-hand by-hand", "a.png looks like IMAGE.png, but"),
-        ({"a.png": figure_of(THIRD)}, "by-hand by-hand", "another size or scene: a.png"),
-        ({"a.png": floored(THIRD[::-1, ::-1]), "b.png": THIRD * 0}, "by-hand by-hand", "scene: a.png, b.png"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_each_image_earns(mark, files, expected, words):
     marks = mark(files)
     assert states(marks) == expected
-    assert words in marks["A2"].feedback + marks["A3"].feedback
+    assert any(words in (result.note if result.by_hand else result.feedback) for result in marks.values())
+    assert not any(result.feedback for result in marks.values() if result.by_hand)
+
+
+def test_an_open_row_has_the_likeliest_images_first(mark):
+    files = {"a.png": THIRD, "b.png": figure_of(THIRD), "c.png": floored(THIRD[::-1, ::-1]), "d.png": THIRD * 0}
+    (found,) = mark(files | {"e.png": cv2.createCLAHE().apply(THIRD), "f.png": GRAY}, "A3").values()
+    assert found.by_hand and [path.stem for path in found.images] == list("ebcda")
 
 
 @pytest.mark.parametrize("kind", ["png", "jpg"])
-@pytest.mark.parametrize(("top", "expected"), [(255, "earned earned"), (254, "earned slip")])
+def test_the_plainer_of_two_formulas_with_the_same_pixels_is_named(mark, kind):
+    image = np.repeat(np.uint8([0, 90, 150, 240]), [1, 4000, 4000, 4287]).reshape(96, 128)
+    result = reference.equalize(image // 3, "cdf")
+    assert np.array_equal(result, reference.equalize(image // 3, "cdf_min"))
+    assert "cdf, rounded" in mark({f"a.{kind}": result}, "A3", {"IMAGE": image})["A3"].feedback
+    assert "cdf_min" in mark({f"a.{kind}": result}, "A3", {"IMAGE": image}, formula="cdf_min")["A3"].feedback
+
+
+def test_expected_images(tmp_path):
+    write(tmp_path, {f"{name}.png": image for name, image in COURSE.items()})
+    course = {name: tmp_path / f"{name}.png" for name in COURSE}
+    right = {
+        "A1": GRAY,
+        "A2": THIRD,
+        "A3": floored(THIRD),
+        "B1": floored(BRIGHT),
+        "B2": floored(DARK),
+        "B3": matched(COLOR, TARGET),
+    }
+    for row, image in right.items():
+        assert np.array_equal(expected_image(row, course, {"rounding": "floor", "rule": "nearest"}), image), row
+    assert expected_image("C2", course, {}) is None and expected_image("A2", {}, {}) is None
+
+
+@pytest.mark.parametrize("kind", ["png", "jpg"])
+@pytest.mark.parametrize(("top", "expected"), [(255, "earned earned"), (254, "earned mistake")])
 def test_darkened_image_saved_as_jpeg_and_read_back(mark, kind, top, expected):
     dark = encoded(THIRD, "jpeg")
     marks = mark({"dark.jpg": dark, f"after.{kind}": floored(decoded(dark), top=top)})
@@ -183,9 +221,9 @@ def test_each_result_counts_for_its_own_row_alone(mark, kind):
     assert f"b.{kind} is SOURCE.png matched (nearest" in marks["B3"].feedback
 
 
-def test_red_and_blue_swapped_is_a_slip(mark):
+def test_red_and_blue_swapped_is_a_common_mistake(mark):
     (found,) = mark({"a.png": matched(COLOR, TARGET)[..., ::-1]}, "B3").values()
-    assert found.is_slip and "red and blue swapped" in found.feedback
+    assert found.is_slip and found.mistakes == ("red and blue swapped",)
 
 
 @pytest.mark.parametrize("kind", ["png", "jpg"])
@@ -202,25 +240,25 @@ def test_only_a_typed_choice_is_enforced(mark, kind):
 def test_rows_that_images_cannot_prove(mark):
     files = {"in.bmp": GRAY, "bars.png": figure_of(GRAY)}
     marks = mark(files, "A1 B1 B3 C1 C2 D1 R", {"IMAGE": GRAY, "SOURCE": COLOR})
-    assert all(found.by_hand and not found.passed and "by hand" in found.feedback for found in marks.values())
-    assert [path.name for path in marks["A1"].images] == ["in.bmp", "bars.png"]
-    assert "with --overexposed." in marks["B1"].feedback and "with --reference." in marks["B3"].feedback
+    assert all(found.by_hand and not found.passed and found.note for found in marks.values())
+    assert [path.name for path in marks["A1"].images] == ["bars.png"]
+    assert "with --overexposed." in marks["B1"].note and "with --reference." in marks["B3"].note
 
 
 @pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")  # pytest resets our own filter
-def test_bad_images_cost_nothing_and_are_named(mark, tmp_path):
+def test_bad_images_cost_nothing_and_are_named(check, tmp_path):
     cut_short = encoded(THIRD, "png")[:-300]
     bad = {name: bad_files()[name][0] for name in ("empty.png", "page.jpg", "huge.png", "vast.png")}
-    marks = mark(bad | {"cut.png": cut_short, "z.png": THIRD, "notes.txt": "P1 is done"}, "A2")
-    assert states(marks) == "earned" and "notes.txt" not in marks["A2"].feedback
-    assert all(f"Not read: {name}: " in marks["A2"].feedback for name in [*bad, "cut.png"])
-    assert str(tmp_path) not in marks["A2"].feedback
+    results = check(bad | {"cut.png": cut_short, "z.png": THIRD, "notes.txt": "P1 is done"}, "A2")
+    notes = " ".join(results.notes)
+    assert states(results.rows) == "earned" and "notes.txt" not in notes and str(tmp_path) not in notes
+    assert all(f"Not read: {name}: " in notes for name in [*bad, "cut.png"])
 
 
-def test_images_past_the_limit_are_named(mark, monkeypatch):
+def test_images_past_the_limit_are_named(check, monkeypatch):
     monkeypatch.setattr(image_search, "MAX_COMPARED", 2)
-    marks = mark({"a.png": GRAY, "b.png": GRAY, "c.png": THIRD}, "A2")
-    assert states(marks) == "by-hand" and "c.png: only the first 2" in marks["A2"].feedback
+    results = check({"a.png": GRAY, "b.png": GRAY, "c.png": THIRD}, "A2")
+    assert states(results.rows) == "by-hand" and "c.png: only the first 2" in results.notes[0]
 
 
 def test_unreadable_course_image_is_the_graders_error(mark):
@@ -233,10 +271,10 @@ def test_course_image_is_worked_on_once_for_a_class(tmp_path, monkeypatch):
     folders = [write(tmp_path / str(top), {"a.png": floored(THIRD, top=top)}) for top in (254, 255)] * 4
 
     def mark_one(folder):
-        return states(mark_by_images(folder, ["A3"], course, {}))
+        return states(check_images(folder, ["A3"], course, {}).rows)
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(mark_one, folders)) == ["slip", "earned"] * 4
+        assert list(pool.map(mark_one, folders)) == ["mistake", "earned"] * 4
     with monkeypatch.context() as patch:
         patch.delattr(formulas, "equalizations")
         assert mark_one(folders[1]) == "earned"
@@ -265,13 +303,16 @@ def notebook(*sources):
         ("a.c", "cvEqualizeHist(a, b);", "line 1: cvEqualizeHist"),
         ("a.m", "b = histeq(a);\nhistogram(b)", "line 1: histeq\na.m, line 2: histogram"),
         ("a.ipynb", notebook("a = 1", "\nImageOps.equalize(a)"), "a.ipynb, cell 3, line 2: ImageOps.equalize"),
-        ("a.ipynb", "{", "Not read: a.ipynb"),
+        ("a.py", "b = a // 3; c = cv2.LUT(b, t)  # not cv2.calcHist", "cv2.LUT\na.py, line 1: cv2.calcHist (in a"),
+        ("a.c", "/* One\ncalcHist(a); */ LUT(a);", "line 2: calcHist (in a comment)\na.c, line 2: LUT"),
+        ("a.py", "print(f'{np.bincount(a)}')", "line 1: np.bincount"),
+        ("a.py", "getattr(cv2, 'equalizeHist')", "line 1: equalizeHist"),
     ],
     ids=lambda value: value if isinstance(value, str) and ": " in value else "",
 )
 def test_banned_routines_are_listed_by_file_and_line(mark, name, source, mention):
     (found,) = mark({name: source}, "R").values()
-    assert found.by_hand and not found.passed and mention in found.feedback
+    assert found.by_hand and not found.passed and mention in "\n".join(map(str, found.banned_calls))
 
 
 def test_own_names_are_not_banned_routines(mark):
@@ -280,6 +321,119 @@ def test_own_names_are_not_banned_routines(mark):
         "b.py": "plt.hist(range(256), weights=hist)\nplt.savefig('hist.png')\ncv2.imwrite('out.histogram.png', a)",
         "c.cpp": "void calcHist(Mat a) {\n  vector<int> hist(256);\n  int LUT[256];\n}\ncalcHist(a);",
         "d.m": "hist = zeros(1, 256);\nhist(v) = hist(v) + 1;",
-        "e.ipynb": notebook("a = 1"),
+        "e.ipynb": notebook("save('equalize_histogram.png', a)\nshow(\"it's like cv2.equalizeHist\", a)"),
     }
-    assert "No banned routine is mentioned in a.py, b.py, c.cpp, d.m, e.ipynb." in mark(files, "R")["R"].feedback
+    (found,) = mark(files, "R").values()
+    assert found.banned_calls == () and "No banned routine is named in a.py, b.py" in found.note
+
+
+BY_OPENCV = cv2.equalizeHist(THIRD)
+CALLS_OPENCV = "import cv2\nout = cv2.equalizeHist(dark)"
+
+
+@pytest.mark.parametrize(
+    ("files", "row", "expected"),
+    [
+        ({"a.py": CALLS_OPENCV, "c.png": BY_OPENCV}, "A3", "by-hand"),
+        ({"a.py": CALLS_OPENCV, "c.jpg": BY_OPENCV}, "A3", "by-hand"),
+        ({"a.cpp": "\ncv::equalizeHist(a, b);", "c.png": BY_OPENCV}, "A3", "by-hand"),
+        ({"a.py": "\nb = exposure.equalize_hist(a)", "c.png": floored(THIRD)}, "A3", "by-hand"),
+        ({"a.py": CALLS_OPENCV, "c.png": BY_OPENCV, "d.png": floored(THIRD, top=254)}, "A3", "by-hand"),
+        ({"a.py": CALLS_OPENCV, "c.png": BY_OPENCV, "d.png": floored(THIRD)}, "A3", "earned"),
+        ({"a.py": CALLS_OPENCV, "b.png": THIRD}, "A2", "earned"),
+        ({"a.py": "out = mine(dark)  # as cv2.equalizeHist(dark)", "c.png": BY_OPENCV}, "A3", "earned"),
+        ({"a.py": "plt.hist(dark.ravel())", "c.png": BY_OPENCV}, "A3", "earned"),
+    ],
+)
+def test_a_result_that_a_banned_routine_gives_is_left_to_the_teacher(check, files, row, expected):
+    results = check(files, row)
+    assert states(results.rows) == expected
+    assert any("is exactly what" in note and ", line 2" in note for note in results.notes) == (expected == "by-hand")
+
+
+def typeset(images):
+    pages = [f"#image(bytes({tuple(image)}))" for image in images]
+    return typst.compile("\n#pagebreak()\n".join(pages).encode(), ignore_system_fonts=True)
+
+
+def zipped(folder):
+    def pack(images):
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("docProps/thumbnail.jpeg", b"not shown on any page")
+            for number, image in enumerate(images):
+                archive.writestr(f"{folder}/image{number}.png", image)
+        return file.getvalue()
+
+    return pack
+
+
+def with_outputs(images):
+    outputs = [{"data": {"image/png": base64.encodebytes(image).decode().splitlines(True)}} for image in images]
+    return json.dumps({"cells": [{"cell_type": "code", "source": "", "outputs": [{"text": "1"}, *outputs]}]})
+
+
+DOCUMENTS = {
+    "報告.PDF": typeset,
+    "a.docx": zipped("word/media"),
+    "a.pptx": zipped("ppt/media"),
+    "a.odt": zipped("Pictures"),
+    "a.ipynb": with_outputs,
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_results_inside_a_document_are_judged(check, name):
+    images = [encoded(THIRD, "png"), figure_of(GRAY), encoded(floored(THIRD, top=254), "png")]
+    results = check({name: DOCUMENTS[name](images)}, "A1 A2 A3")
+    assert states(results.rows) == "by-hand earned mistake" and results.notes == []
+    assert results.rows["A2"].feedback.startswith(f"{name} images/")
+    assert results.rows["A1"].images == (results.images[1],) and all(path.is_file() for path in results.images)
+
+
+def test_a_jpeg_comes_out_of_a_pdf_as_it_went_in(check):
+    jpeg = encoded(floored(THIRD), "jpeg")
+    results = check({"a.pdf": typeset([jpeg, jpeg])}, "A3")
+    assert states(results.rows) == "earned" and [path.read_bytes() for path in results.images] == [jpeg]
+
+
+def resampled(image):
+    return cv2.resize(cv2.resize(image, (100, 75), interpolation=cv2.INTER_AREA), image.shape[::-1])
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        encoded(cv2.resize(floored(THIRD), (64, 48)), "png"),
+        encoded(resampled(floored(THIRD)), "png"),
+        encoded(resampled(floored(THIRD)), "jpeg"),
+        encoded(resampled(floored(THIRD, top=254)), "jpeg"),
+        encoded(np.array(Image.fromarray(floored(THIRD)).convert("RGB").convert("P").convert("L")), "png"),
+        by_imsave(floored(THIRD), cmap="gray"),
+    ],
+    ids=["smaller", "resampled", "resampled JPEG", "resampled JPEG of a mistake", "dithered", "stretched for display"],
+)
+def test_an_altered_copy_in_a_report_decides_nothing_and_is_shown(mark, copy):
+    (found,) = mark({"a.docx": zipped("word/media")([copy])}, "A3").values()
+    assert found.by_hand and [path.read_bytes() for path in found.images] == [copy]
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_a_damaged_document_costs_one_note(check, name):
+    whole = DOCUMENTS[name]([encoded(floored(THIRD), "png")])
+    results = check({name: whole[: len(whole) // 2], "b.png": THIRD})
+    assert states(results.rows) == "earned by-hand"
+    assert len(results.notes) == 1 and results.notes[0].startswith(f"Not read: {name}: ")
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_the_limits_of_a_submission_hold_for_its_documents(check, name, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_FILES", 1)
+    results = check({name: DOCUMENTS[name]([encoded(image, "png") for image in (THIRD, floored(THIRD))])})
+    assert states(results.rows) == "earned by-hand" and "more than" in results.notes[0]
+
+
+def test_a_report_is_opened_only_for_what_the_files_lack(check):
+    files = {"b.png": THIRD, "c.png": floored(THIRD), "a.docx": zipped("word/media")([figure_of(THIRD)])}
+    assert len(check(files | {"chart.png": figure_of(GRAY)}, "A1 A2 A3 R").images) == 3
+    assert check({"chart.png": GRAY}, "A1 A2 A3 R").rows["A1"].images[0].parent.name == "a.docx images"

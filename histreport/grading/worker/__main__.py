@@ -18,8 +18,8 @@ import psutil
 from matplotlib.figure import Figure
 
 from histreport import IMAGE_PARAMETERS, NOTEBOOKS
-from histreport.diagnosis.answers import call_watched, describe_error
 from histreport.diagnosis.banned_calls import HELPERS, CallMonitor, expose_opencv
+from histreport.diagnosis.trials import describe_error, run_trials
 from histreport.grading.archives import files
 from histreport.grading.worker import drawing, records
 from histreport.grading.worker.paths import PathResolver, redirect_paths, without_redirection
@@ -144,7 +144,7 @@ class Worker:
         self.tried[name] = state
         self.write("step", name=f"a trial of {name}")
         monitor = CallMonitor(name, self.root, self.shell.user_ns)
-        answers = [call_watched(function, arguments, monitor) for arguments in self.job["trials"][name]]
+        answers = run_trials(function, self.job["trials"][name], monitor)
         self.write("trials", function=name, answers=answers, banned_call=monitor.banned_call)
 
 
