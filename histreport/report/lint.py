@@ -20,11 +20,11 @@ from histreport.coursework.notebooks import (
 )
 from histreport.coursework.selection import checked_function, graded_cells, is_printed, own_tasks
 from histreport.coursework.tasks import FUNCTIONS, PARTS
-from histreport.diagnosis.self_check import CHECK, FAULT
+from histreport.diagnosis.self_check import BANNED_IN, CHECK, FAULT
 
 
 def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
-    """Try, unprinted, each of the tasks' functions that the notebook does not check after its last definition."""
+    """Add a hidden `check` of each task's function that the notebook does not check after its last definition."""
     wanted = {FUNCTIONS[task] for task in tasks if task in FUNCTIONS and PARTS[task] == part_of(name)}
     unchecked: set[str] = set()
     for cell in running_cells(notebook):
@@ -34,13 +34,15 @@ def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> Non
 
 
 def warn_of_faults(name: str, notebook: NotebookNode) -> None:
-    for fault in _faults(notebook):
+    """Repeat in the terminal what `check` found wrong."""
+    for fault in _reported(notebook, FAULT):
         warnings.warn(f"{name}: {fault}", stacklevel=1)
 
 
 def warn_before_handing_in(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
+    """Warn of unanswered questions and banned calls."""
     as_written = NotebookNode(cells=own_cells(notebook))
-    already_named = [fault.split()[0] for fault in _faults(notebook) if "banned" in fault]
+    already_named = _reported(notebook, BANNED_IN)
     its_tasks = [task for task in tasks if PARTS.get(task) == part_of(name)]
     problems = list(_unanswered(as_written))
     if FUNCTIONS.keys() & its_tasks:
@@ -49,15 +51,15 @@ def warn_before_handing_in(name: str, notebook: NotebookNode, tasks: Collection[
         warnings.warn(f"{name}, cell {number}: {problem}", stacklevel=1)
 
 
-def _faults(notebook: NotebookNode) -> list[str]:
-    """Return what `check` found wrong in a run."""
+def _reported(notebook: NotebookNode, key: str) -> list[str]:
+    """Return each value that `check` left under this key in the metadata of a run's outputs."""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    found = [output.metadata[FAULT] for output in outputs if FAULT in output.get("metadata", {})]
+    found = [output.metadata[key] for output in outputs if key in output.get("metadata", {})]
     return list(dict.fromkeys(found))
 
 
 def _banned_routines(cells: list[Cell], already_named: list[str]) -> Iterator[tuple[int, str]]:
-    """The trials see what a function calls. This finds the rest, such as plt.hist in a cell that draws."""
+    """Yield the banned calls that `check` has not named, such as plt.hist in a cell that draws, by cell number."""
     for cell, line, routine in source_scan.violations(cells):
         if cell.defines.isdisjoint(already_named):
             yield cell.number, f"{_function_at(cell, line) or 'it'} uses {routine}, which is banned; write it by hand"
