@@ -4,212 +4,213 @@ import contextlib
 import itertools
 import os
 import re
+import tempfile
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from histreport import ReportError
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.grading.archives import Item, Submission
+from histreport.grading import archives, some_of
+from histreport.grading.archives import ARCHIVE, FOLDER, IMAGE, NOTEBOOK, REPORT, SOURCE, Submission, kind_of, stem_of
 from histreport.grading.discovery import BACKUP, has_usual_name
-from histreport.grading.entries import Entry, files, in_archive, is_clutter
-from histreport.grading.file_types import ARCHIVE, IMAGE, NOTEBOOK, SOURCE, kind_of, some_of
 from histreport.grading.options import GradeOptions
 from histreport.grading.sites import read_download
 
-# What a student calls a piece of their work, and nobody calls a student.
-PIECE = re.compile(
-    r"(notebook|image|img|pic|image|photo|figure|fig|result|input|out|output|data|dataset|build|src|source|code"
+# What a student calls a part of their work, and nobody calls a student.
+PART = re.compile(
+    r"(notebook|image|img|pic|picture|photo|figure|fig|result|input|out|output|data|dataset|build|src|source|code"
     r"|include|lib|bin|doc|report|test|histreport)s?|(part|task|problem|question|exercise|ex|[pq])[ _-]?[0-9][a-z]?",
     re.IGNORECASE,
 )
-PAPERWORK = re.compile(r"readme(\.\w+)?|.*\.(csv|tsv|xlsx?|ods)", re.IGNORECASE)
-MAX_NAME_LENGTH = 240  # bytes; disks allow 255
+COPY_SUFFIX = re.compile(r"[ _-]*(\(\d+\)|-\d|copy ?\d*|old|backup|final)", re.IGNORECASE)
+PAPERWORK = re.compile(r"readme(\.\w+)?|index\.html|.*\.(csv|tsv|xlsx?|ods)", re.IGNORECASE)
 
 
 @dataclass
 class Roster:
     submissions: list[Submission] = field(default_factory=list)
     passed_over: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # names, by the reason
-    is_one_student: bool = False  # the class's folder turned out to be so
+    is_one_student: bool = False  # the class's folder turned out to be one student's work
 
 
 @contextlib.contextmanager
 def read_roster(options: GradeOptions, reserved: Collection[str]) -> Iterator[Roster]:
-    """Give the submissions, each with a name of its own. A zipped class stays open meanwhile."""
-    paths = dict.fromkeys(Path(os.path.abspath(path)) for path in options.submissions)
-    roster = Roster([Submission.of(Item.at(path)) for path in paths])
-    with contextlib.ExitStack() as opened:
-        if options.class_folder:
-            _add_class(roster, Path(os.path.abspath(options.class_folder)), options, opened)
-        roster.submissions = list(_named_apart(roster.submissions, reserved))
-        yield roster
+    """Give the submissions, each with a name of its own. A zipped class stays extracted meanwhile."""
+    with tempfile.TemporaryDirectory(prefix="histreport-class-", ignore_cleanup_errors=True) as scratch:
+        roster = _read_class(options.class_folder, options, Path(scratch)) if options.class_folder else Roster()
+        paths = dict.fromkeys(Path(os.path.abspath(path)) for path in options.submissions)
+        submissions = [*map(Submission.at, paths), *roster.submissions]
+        yield replace(roster, submissions=list(_with_unique_names(submissions, reserved)))
 
 
 def students_in(folder: Path) -> list[str]:
     """Return the names of the students, if an unpacked submission looks like a class."""
-    items = _visible(_inside(Item.at(folder)))
-    while len(items) == 1 and items[0].is_folder:
-        items = _visible(_inside(items[0]))
-    students = [one.name for one in read_download(items)[0]] or _separate_works(items)
+    entries = [folder]
+    while len(entries) == 1 and entries[0].is_dir():
+        # Its archives have been extracted already, and one student may well hold two reports.
+        entries = [path for path in sorted(entries[0].iterdir()) if kind_of(path) not in (ARCHIVE, REPORT)]
+    students = [one.name for one in read_download(entries)[0]] or _separate_works(_without_copies(entries))
     return students if len(students) > 1 else []
 
 
-def _add_class(roster: Roster, path: Path, options: GradeOptions, opened: contextlib.ExitStack) -> None:
-    if not path.exists():
-        raise ReportError(f"{options.class_folder}: no such folder; name the folder that holds the submissions")
-    whole = Item.at(path)
-    passed_over: dict[str, list[str]] = defaultdict(list)
+def _read_class(given: Path, options: GradeOptions, scratch: Path) -> Roster:
+    """Return the submissions in a class's folder or archive.
 
-    def candidates(container: Item) -> list[Item]:
-        kept = []
-        for item in _inside(container, opened):
-            if reason := _why_not_a_submission(item, options):
-                passed_over[reason].append(_plain(item.name))
-            else:
-                kept.append(item)
-        return kept
+    A folder is a class unless it looks like one student's, and an archive is one student's unless it looks like a
+    class. Either may be wrapped in folders that hold nothing else.
+    """
+    whole = Path(os.path.abspath(given))
+    if not whole.exists():
+        raise ReportError(f"{given}: no such folder; name the folder that holds the submissions")
+    problems: dict[Path, str] = {}  # the entries of a download that could not be extracted, and why
+    passed_over: list[tuple[str, Path]] = []
 
-    top = items = candidates(whole)
-    if whole.is_folder and not items:
-        raise ReportError(f"{options.class_folder} holds no folder or zip; put one there for each student")
+    def entries_in(container: Path) -> list[Path]:
+        if kind_of(container) == ARCHIVE and not container.is_relative_to(scratch):
+            problems.update(_extract_download(container, scratch))
+            container = scratch
+        paths = sorted(container.iterdir()) if container.is_dir() and os.access(container, os.R_OK) else []
+        reasons = {path: _why_not_a_submission(path, options) for path in paths}
+        passed_over.extend((reason, path) for path, reason in reasons.items() if reason)
+        return [path for path in paths if not reasons[path]]
 
-    # A folder is a class unless it looks like one student's, and an archive is one student's unless it looks like a
-    # class. Either may be wrapped in folders that hold nothing else.
-    chosen = items if whole.is_folder and not _is_one_students(items) else []
-    passed_over_outside = {reason: list(names) for reason, names in passed_over.items()}
-    while len(items) == 1 and not _is_class(items):
-        items = candidates(items[0])
-    if _is_class(items):
-        chosen, roster.passed_over = items, passed_over
-    elif chosen:
-        roster.passed_over = passed_over_outside
-    else:
-        roster.is_one_student = True
-        roster.submissions.append(Submission(whole.stem, (whole,), _doubts(top)))
-    from_site, others = read_download(chosen)
-    roster.submissions += from_site + [Submission.of(item) for item in others]
+    top = entries = entries_in(whole)
+    if whole.is_dir() and not entries:
+        raise ReportError(f"{given} holds no folder or zip; put one there for each student")
+    while len(entries) == 1 and not _is_class(entries, problems):
+        entries = entries_in(entries[0])
+    if not _is_class(entries, problems):
+        if not whole.is_dir() or _is_one_students(top):
+            return Roster([replace(Submission.at(whole), notes=_doubts(top))], is_one_student=True)
+        entries = top
+        passed_over = [(reason, path) for reason, path in passed_over if path.parent == whole]
+
+    roster = Roster()
+    from_site, others = read_download(entries)
+    for submission in [*from_site, *map(Submission.at, others)]:
+        own_problems = (why for path, why in problems.items() if submission.paths.keys() & {path, *path.parents})
+        roster.submissions.append(replace(submission, problem=next(own_problems, "")))
+    for reason, path in passed_over:
+        roster.passed_over[reason].append(_plain(path.name))
+    return roster
 
 
-def _doubts(items: list[Item]) -> tuple[str, ...]:
-    """Loose notebooks that answer different tasks may be one student's parts, or a very small class."""
-    loose = [item for item in items if item.kind == NOTEBOOK and not has_usual_name(item.name) and not _is_piece(item)]
+def _extract_download(archive: Path, scratch: Path) -> dict[Path, str]:
+    """Extract an archive that may hold a class, and return why each failed entry failed."""
+    try:
+        return archives.extract_download(archive, scratch)
+    except ReportError:  # it stays one submission, and opening that will say what is wrong
+        return {}
+    except OSError as error:
+        remedy = "make room in the temporary folder, or set TMPDIR to another"
+        raise ReportError(f"cannot extract {archive.name}: {error.strerror or error}; {remedy}") from None
+
+
+def _doubts(entries: list[Path]) -> tuple[str, ...]:
+    """Return a note if loose notebooks, which answer different tasks, may be a very small class."""
+    notebooks = [path for path in entries if kind_of(path) == NOTEBOOK]
+    loose = [path.name for path in notebooks if not has_usual_name(path.name) and not _is_part(path)]
     if len(loose) < 2:
         return ()
-    names = some_of(item.name for item in loose)
-    return (f"Took {names} for one student's notebooks; if they are not, put each in a folder of its own.",)
+    return (f"Took {some_of(loose)} for one student's notebooks; if they are not, put each in a folder of its own.",)
 
 
-def _why_not_a_submission(item: Item, options: GradeOptions) -> str:
-    if is_clutter(item.name):
+def _why_not_a_submission(path: Path, options: GradeOptions) -> str:
+    """Return the reason to pass over an entry of the class's folder, or nothing if it is somebody's work."""
+    real, out = Path(os.path.realpath(path)), options.out.resolve()
+    namesake = path.parent / stem_of(path)
+    if archives.is_clutter(path.name):
         return "hidden, or made by the system"
-    if item.path:
-        path, out = item.path.resolve(), options.out.resolve()
-        if out.is_relative_to(path) and all(file.is_relative_to(out) for file in files(path)):
-            return "where the grades go"
-        if path in [given.resolve() for given in (options.rubric, *options.images.values())]:
-            return "the course's own"
-    if not item.is_folder and PAPERWORK.fullmatch(item.name) and not read_download([item])[0]:
-        return "a table or a README"
+    if out.is_relative_to(real) and all(file.is_relative_to(out) for file in archives.files(real)):
+        return "where the grades go"
+    course_files = (options.rubric, options.marks, options.gradebook, *options.images.values())
+    if real in [given.resolve() for given in course_files if given]:
+        return "the course's own"
+    if not path.is_dir() and PAPERWORK.fullmatch(path.name) and not read_download([path])[0]:
+        return "a table, an index or a README"
+    if kind_of(path) == ARCHIVE and namesake.is_dir() and archives.is_extracted_in(path, namesake):
+        return "the same as the folder beside it"
     return ""
 
 
-def _inside(item: Item, opened: contextlib.ExitStack | None = None) -> list[Item]:
-    """Return what lies at the top of a folder, or of an archive on disk. Whatever cannot be listed has nothing."""
-    with contextlib.suppress(OSError, ReportError):  # opening it as a submission will say why
-        if item.is_folder:
-            return [Item.at(path) for path in sorted(item.path.iterdir())] if item.path else _top(item.packed)
-        if opened and item.path and item.kind == ARCHIVE:
-            return _top(opened.enter_context(in_archive(item.path)))
-    return []
+def _is_class(entries: list[Path], unread: Collection[Path]) -> bool:
+    return not _is_checkout(entries) and bool(read_download(entries)[0] or len(_separate_works(entries, unread)) > 1)
 
 
-def _top(entries: Iterable[Entry]) -> list[Item]:
-    by_name = defaultdict(list)
-    for entry in entries:
-        if entry.parts:
-            is_folder = len(entry.parts) > 1 or entry.open is None
-            by_name[entry.parts[0], is_folder].append(replace(entry, parts=entry.parts[1:]))
-    return [Item(name, is_folder, packed=tuple(inside)) for (name, is_folder), inside in by_name.items()]
+def _is_checkout(entries: list[Path]) -> bool:
+    return any(path.name == "notebooks" and NOTEBOOK in _kinds_in(path) for path in entries)
 
 
-def _visible(items: list[Item]) -> list[Item]:
-    return [item for item in items if not is_clutter(item.name)]
-
-
-def _is_class(items: list[Item]) -> bool:
-    return not _is_checkout(items) and bool(read_download(items)[0] or len(_separate_works(items)) > 1)
-
-
-def _is_checkout(items: list[Item]) -> bool:
-    return any(item.name == "notebooks" and NOTEBOOK in _kinds_in(item) for item in items)
-
-
-def _is_one_students(items: list[Item]) -> bool:
-    if _is_checkout(items):
+def _is_one_students(entries: list[Path]) -> bool:
+    if _is_checkout(entries):
         return True
-    containers = [item for item in items if item.is_folder or item.kind == ARCHIVE]
-    if not all(map(_is_piece, containers)):
+    containers = [path for path in entries if kind_of(path) in (FOLDER, ARCHIVE)]
+    if not all(map(_is_part, containers)):
         return False
-    return bool(containers) or any(item.kind in (NOTEBOOK, IMAGE) for item in items)
+    return bool(containers) or any(kind_of(path) in (NOTEBOOK, IMAGE) for path in entries)
 
 
-def _is_piece(item: Item) -> bool:
-    return bool(PIECE.fullmatch(item.stem) or BACKUP.fullmatch(item.stem))
+def _is_part(path: Path) -> bool:
+    return bool(PART.fullmatch(stem_of(path)) or BACKUP.fullmatch(stem_of(path)))
 
 
-def _separate_works(items: list[Item]) -> list[str]:
-    """Return the names of the items that could each be a student's whole work."""
-    named = [item for item in items if not _is_piece(item)]
-    signs = {NOTEBOOK} if _is_checkout(items) else {NOTEBOOK, SOURCE, ARCHIVE}
-    works = [item for item in named if item.kind in ("folder", ARCHIVE) and _kinds_in(item) & signs]
-    notebooks = [item for item in named if item.kind == NOTEBOOK]
-    if _answer_the_same_task(notebooks):
+def _separate_works(entries: list[Path], unread: Collection[Path] = ()) -> list[str]:
+    """Return the names of the entries that could each be a student's whole work, as any unread one could."""
+    named = [path for path in entries if not _is_part(path)]
+    signs = {NOTEBOOK} if _is_checkout(entries) else {NOTEBOOK, SOURCE, ARCHIVE}
+    works = [path for path in named if kind_of(path) in (FOLDER, ARCHIVE) and _kinds_in(path) & signs]
+    if not any(_kinds_in(path) & signs for path in entries):  # a class that sent only images and reports
+        works = [path for path in named if kind_of(path) == FOLDER]
+    works += [path for path in named if path in unread]
+
+    reports = [path for path in named if kind_of(path) == REPORT]
+    has_loose_work = any(kind_of(path) in (SOURCE, IMAGE) or _is_part(path) for path in entries)
+    if len(set(map(stem_of, reports))) > 1 and not has_loose_work:
+        works += reports
+
+    notebooks = [path for path in named if kind_of(path) == NOTEBOOK]
+    tasks = Counter(map(_task_of, _without_copies(notebooks)))
+    if any(count > 1 for task, count in tasks.items() if task is not None):  # one student answers a task once
         works += notebooks
-    elif works:  # loose notebooks beside them are one more student's, unless they bear our names
-        works += [item for item in notebooks if not has_usual_name(item.name)][:1]
-    if not any(_kinds_in(item) & signs for item in items):  # a class that sent only images and reports
-        works = [item for item in named if item.is_folder]
-    return list(dict.fromkeys(item.stem for item in works))
+    elif works:  # loose notebooks beside them are one more student's, unless they have our names
+        works += [path for path in notebooks if not has_usual_name(path.name)][:1]
+    return list(dict.fromkeys(map(stem_of, works)))
 
 
-def _answer_the_same_task(notebooks: list[Item]) -> bool:
-    """Tell two students' notebooks from one student's parts, and from copies such as "hw3" and "hw3-Copy1"."""
-    stems = [item.stem for item in notebooks]
-    originals = [item for item in notebooks if not any(_is_copy(item.stem, stem) for stem in stems)]
-    tasks = Counter(_task_of(item) for item in originals)
-    return any(count > 1 for task, count in tasks.items() if task is not None)
+def _without_copies(entries: list[Path]) -> list[Path]:
+    """Leave out copies, such as "hw3 (2)" or "hw3-Copy1" beside "hw3"."""
+    stems = {path: stem_of(path) for path in entries}
+    return [
+        path
+        for path, stem in stems.items()
+        if not any(COPY_SUFFIX.fullmatch(stem.removeprefix(original)) for original in stems.values())
+    ]
 
 
-def _is_copy(stem: str, original: str) -> bool:
-    return bool(re.fullmatch(r"[ _-]*(\(\d+\)|-\d|copy ?\d*|old|backup|final)", stem.removeprefix(original), re.I))
-
-
-def _task_of(notebook: Item) -> str | None:
-    """Return the last of our functions that it defines; "" for a stranger's; None for ours that has no marks."""
-    text = b""
-    with contextlib.suppress(ReportError):
-        text = next(notebook.entries()).sample()
-    defined = [name for name in FUNCTIONS.values() if f"def {name}(".encode() in text]
+def _task_of(notebook: Path) -> str | None:
+    """Return the last of our functions in a notebook; "" for a stranger's; None for ours that has no marks."""
+    text = archives.start_of(notebook)
+    defined = [name for name in FUNCTIONS.values() if f"def {name}(" in text]
     if defined:
         return defined[-1]
-    return None if b"import helpers" in text else ""
+    return None if "import helpers" in text else ""
 
 
-def _kinds_in(item: Item) -> set[str]:
-    with contextlib.suppress(ReportError):
-        names = [entry.parts for entry in item.entries() if entry.open]
-        return {kind_of(parts[-1]) for parts in names if not any(map(is_clutter, parts))}
+def _kinds_in(path: Path) -> set[str]:
+    """Return the kinds of the files in a folder, or a file's own kind."""
+    with contextlib.suppress(OSError):  # opening it as a submission will say what is wrong
+        return set(map(kind_of, archives.files(path) if path.is_dir() else [path]))
     return set()
 
 
-def _named_apart(submissions: list[Submission], reserved: Collection[str]) -> Iterator[Submission]:
-    """Each name becomes a folder's, so one that is taken, in either case, gets a number."""
+def _with_unique_names(submissions: list[Submission], reserved: Collection[str]) -> Iterator[Submission]:
+    """Yield the submissions under names that folders can have. A name that is taken, in either case, gets a number."""
     taken = {*reserved, "", ".", ".."}
     for submission in submissions:
-        stem = _plain(submission.name).encode()[:MAX_NAME_LENGTH].decode(errors="ignore")
+        stem = archives.shortened(_plain(submission.name))
         names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
         name = next(name for name in names if name.casefold() not in taken)
         taken.add(name.casefold())

@@ -10,7 +10,7 @@ import pytest
 
 from histreport import ReportError
 from histreport.grading import archives
-from histreport.grading.archives import Item, Submission
+from histreport.grading.archives import Submission
 from tests.samples import snapshot
 
 
@@ -36,7 +36,7 @@ def tarred(path, files, mode="w:gz"):
 
 
 def unpacked(source):
-    archives.unpack(Submission.of(Item.at(source)), source.parent / "scratch" / "files")
+    archives.unpack(Submission.at(source), source.parent / "scratch" / "files")
     return set(snapshot(source.parent / "scratch" / "files"))
 
 
@@ -116,7 +116,7 @@ def test_archives_within_a_submission_share_its_limit(tmp_path, monkeypatch):
     (tmp_path / "student").mkdir()
     for name in ("a", "b"):
         tarred(tmp_path / f"student/{name}.tgz", {"hw.py": bytes(600_000)})
-    (note,) = archives.unpack(Submission.of(Item.at(tmp_path / "student")), tmp_path / "files")
+    (note,) = archives.unpack(Submission.at(tmp_path / "student"), tmp_path / "files")
     assert "b.tgz: it holds more than" in note and set(snapshot(tmp_path / "files")) == {"a.tgz", "b.tgz", "a/hw.py"}
 
 
