@@ -17,10 +17,9 @@ from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import own_tasks
 from histreport.coursework.tasks import FUNCTIONS, TASKS
 from histreport.diagnosis.trials import CheckFailed, KnownMistake
-from histreport.grading import similarity
-from histreport.grading.archives import Item, Submission, unpack
+from histreport.grading import similarity, some_of
+from histreport.grading.archives import IMAGE, NOTEBOOK, SOURCE, Submission, name_in, own_files, unpack
 from histreport.grading.discovery import STUB, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
-from histreport.grading.file_types import IMAGE, NOTEBOOK, SOURCE, name_in, own_files, some_of
 from histreport.grading.image_checks import mark_by_images
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.options import GradeOptions
@@ -77,7 +76,7 @@ def mark_submission(source: Path, rows: list[str], options: GradeOptions) -> dic
         if options.in_place:
             workspace = replace(workspace, files=source.resolve(), root=source.resolve())
         else:
-            unpack(Submission.of(Item.at(source)), workspace.files)
+            unpack(Submission.at(source), workspace.files)
         autograder = Autograder(workspace, options)
         autograder.mark_from_notebooks(rows)
         return autograder.result.marks

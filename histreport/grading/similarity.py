@@ -14,8 +14,8 @@ from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, reac
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.specialize import specialize
 from histreport.coursework.tasks import FUNCTIONS
+from histreport.grading import some_of
 from histreport.grading.discovery import find_notebooks, open_notebook
-from histreport.grading.file_types import some_of
 
 Fingerprints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to specialize it
 
