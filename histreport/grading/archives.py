@@ -283,7 +283,7 @@ def _write_entries(members: Iterable["Member"], folder: Path) -> dict[Path, str]
     if sum(size for size in sizes if size <= MAX_BYTES) > shutil.disk_usage(folder).free:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    problems = {}
+    problems: dict[Path, str] = {}
     for (name, is_folder), inside in entries.items():
         path = _unused(folder / shortened(name))
         if is_folder:

@@ -93,7 +93,7 @@ def _lines_of(submissions: list[Submission], gradebook: Gradebook) -> dict[str, 
     """
     headers = [folded(name) for name in gradebook.sheet.header]
     columns = {index: _ids_in(gradebook.sheet, index) for index in range(len(headers)) if index != gradebook.column}
-    lines = {}
+    lines: dict[str, list[int]] = {}
     for id_column in {submission.id_column for submission in submissions}:
         ids = {one.name: folded(one.student_id) for one in submissions if one.id_column == id_column}
         distinctive = {id_ for id_ in ids.values() if (parse_number(id_) or MAX_MARK + 1) > MAX_MARK}
