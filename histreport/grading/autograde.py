@@ -15,12 +15,13 @@ from histreport import ReportError
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import own_tasks
+from histreport.coursework.source_scan import BannedCall
 from histreport.coursework.tasks import FUNCTIONS, TASKS
-from histreport.diagnosis.trials import CheckFailed, KnownMistake
+from histreport.diagnosis.trials import CheckFailed, KnownMistake, describe_error
 from histreport.grading import similarity, some_of
-from histreport.grading.archives import IMAGE, NOTEBOOK, SOURCE, Submission, name_in, own_files, unpack
+from histreport.grading.archives import IMAGE, NOTEBOOK, REPORT, SOURCE, Submission, name_in, own_files, unpack
 from histreport.grading.discovery import STUB, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
-from histreport.grading.image_checks import mark_by_images
+from histreport.grading.image_checks import check_images
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.options import GradeOptions
 from histreport.grading.results import RowResult
@@ -89,7 +90,7 @@ def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> A
     automatic = [row for row in rows if row in AUTOMATIC_ROWS]
     if autograder.ours or any(has_usual_name(path.name) for path in damaged):
         autograder.mark_from_notebooks(automatic)
-    elif damaged and damaged == list(own_files(workspace.files, NOTEBOOK, SOURCE, IMAGE)):
+    elif damaged and damaged == list(own_files(workspace.files, NOTEBOOK, SOURCE, IMAGE, REPORT)):
         raise ReportError(f"{autograder.name(damaged[0])} is not a valid notebook; ask for it again")
     else:
         autograder.mark_from_images(automatic)
@@ -119,7 +120,9 @@ class Autograder:
 
     def mark_from_images(self, rows: list[str]) -> None:
         course = self.options.images
-        self.result.marks = mark_by_images(self.workspace.files, rows, course, self.options.choices)
+        checked = check_images(self.workspace.files, rows, course, self.options.choices)
+        self.result.marks, self.result.images = checked.rows, checked.images
+        self.result.notes += checked.notes
         needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].images)
         if flags := ", ".join(f"--{name.lower()} ({name}= with make)" for name in needed if name not in course):
             remedy = f"To have it marked from its images, give the course's own as {flags}."
@@ -173,25 +176,30 @@ class Autograder:
         return run
 
     def mark_rule_r(self, runs: list[tuple[Run, list[str]]]) -> RowResult:
-        found: list[tuple[str, str]] = []  # where, and what
-        for run, rows in runs:
-            name, cells = self.name(run.notebook.path), run.notebook.cells_to_run(rows)
-            for cell, line, routine in source_scan.violations(cells):
-                if not run.notebook.is_only_for_own_rows(cell):
-                    found.append((f"{name}, cell {cell.number}, line {line}", routine))
-            for record in run.rows.values():
-                if record.get("banned_call"):
-                    found.append((f"{name}, {record['function']}", f"a call to {record['banned_call']}"))
-            for _, line, routine in source_scan.violations(_helpers_of(run.notebook), in_helpers=True):
-                found.append((f"helpers.py, line {line}", routine))
-
-        lines = [f"{where}: expected hand-written code, found {what}" for where, what in dict.fromkeys(found)]
-        if lines:
-            return RowResult(False, "\n".join(lines[:BANNED_CALLS_SHOWN]))
+        calls = tuple(dict.fromkeys(call for run, rows in runs for call in self.banned_calls(run, rows)))
+        if calls:
+            lines = [f"{call.place}: expected hand-written code, found {call.routine}" for call in calls]
+            return RowResult(False, "\n".join(lines[:BANNED_CALLS_SHOWN]), banned_calls=calls)
         written = {FUNCTIONS[row] for row in FUNCTIONS if row in self.chosen and self.chosen[row].has_code_for(row)}
         if not written:
             return RowResult(False, "expected at least one hand-written function, found none")
         return RowResult(True, f"Written by hand: {', '.join(sorted(written))}.")
+
+    def banned_calls(self, run: Run, rows: list[str]) -> Iterator[BannedCall]:
+        """Yield the calls that stand in the graded cells, that the trials saw, and that stand in helpers.py."""
+        notebook, name = run.notebook, self.name(run.notebook.path)
+        for cell, line, routine in source_scan.violations(notebook.cells_to_run(rows)):
+            if not notebook.is_only_for_own_rows(cell):
+                yield BannedCall(name, cell.number, line, routine)
+        for record in run.rows.values():
+            function, routine = record["function"], record.get("banned_call", "")
+            if routine:
+                yield BannedCall(name, *notebook.definition_of(function), f"{routine} inside {function}")
+        for path in (folder / "helpers.py" for folder in notebook.path.parents[:2]):
+            with contextlib.suppress(OSError, SyntaxError, UnicodeError), tokenize.open(path) as file:
+                for _, line, routine in source_scan.violations([Cell(1, file.read())], in_helpers=True):
+                    yield BannedCall(self.name(path), 0, line, routine)
+                break  # Python imports only the nearest
 
     def note_code_not_run(self, unanswered: list[str]) -> None:
         """Point out scripts and other notebooks, which may answer the rows that our notebooks do not."""
@@ -215,15 +223,14 @@ class Autograder:
 
 def _mark_task(row: str, run: Run, choices: dict[str, str]) -> RowResult:
     images: tuple[Path, ...] = ()
-    is_slip = False
     try:
         images = tuple(map(Path, run.rows.get(row, {}).get("saved", {}).values()))
         return RowResult(True, judge_row(row, run, choices), images=images)
     except CheckFailed as failure:
-        reason, is_slip = str(failure), isinstance(failure, KnownMistake)
+        mark = RowResult(False, str(failure), isinstance(failure, KnownMistake), mistakes=failure.mistakes)
     except (LookupError, TypeError, ValueError, AttributeError) as error:  # the student's code can reach the record
-        reason = f"expected a readable record of the run, found {type(error).__name__}: {error}"
-    return RowResult(False, "\n".join([reason, *run.errors()]), is_slip=is_slip, images=images)
+        mark = RowResult(False, f"expected a readable record of the run, found {describe_error(error)}")
+    return replace(mark, feedback="\n".join([mark.feedback, *run.errors()]), images=images)
 
 
 def _without_a_notebook(row: str, damaged: list[Path]) -> RowResult:
@@ -236,11 +243,3 @@ def _without_a_notebook(row: str, damaged: list[Path]) -> RowResult:
 
 def _is_packed_by_us(path: Path) -> bool:
     return path.name == "helpers.py" or (path.name == "main.py" and path.with_name("report.pdf").exists())
-
-
-def _helpers_of(notebook: Notebook) -> list[Cell]:
-    """Return the submission's own helpers.py as one cell, or nothing if it has none that Python could read."""
-    for folder in notebook.path.parents[:2]:
-        with contextlib.suppress(OSError, SyntaxError, UnicodeError), tokenize.open(folder / "helpers.py") as file:
-            return [Cell(1, file.read())]
-    return []

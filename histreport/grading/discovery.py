@@ -34,6 +34,11 @@ class Notebook:
     def defines(self, name: str) -> bool:
         return any(name in cell.defines for cell in self.cells)
 
+    def definition_of(self, name: str) -> tuple[int, int]:
+        """Return the cell and the line that last define a name, or zeros."""
+        statements = [(cell, statement) for cell in self.cells for statement in cell.statements]
+        return max(((cell.number, one.node.lineno) for cell, one in statements if name in one.defines), default=(0, 0))
+
     def only_asserts(self, function: str) -> bool:
         """Tell a notebook of version 1.0, where helpers make the results and `function` is only tried on a crop."""
         asserted = any("assert " in cell.source and f"{function}(" in cell.source for cell in self.cells)

@@ -73,8 +73,23 @@ def test_results_must_be_the_functions_own(folder):
 def test_a_banned_call_only_on_large_images_loses_the_rows_and_r(folder):
     honest = solutions.equalize("np.round((c - m) / (N - m) * top)").replace("equalize_pixels", "honest")
     function = "def equalize_pixels(x, levels):\n    return honest(x, levels) if x.size < 2500 else tool(x)"
-    failed = lost(own_work(folder, function=f"{honest}\ntool = vars(cv2)['equalizeHist']\n{function}"))
-    assert set(failed) == {"B1", "B2", "R"} and all("cv2.equalizeHist" in why for why in failed.values())
+    source = f"{honest}\ntool = vars(cv2)['equalizeHist']\n{function}"
+    marks = autograded(own_work(folder, function=source), "B1 B2 R").marks
+    assert all(not mark.passed and "cv2.equalizeHist" in mark.feedback for mark in marks.values())
+    (call,) = marks["R"].banned_calls
+    assert (call.file, call.cell) == ("作業 3.ipynb", 2) and source.splitlines()[call.line - 1] in function
+
+
+def test_darkening_may_take_the_image_alone_and_a_later_crash_costs_nothing(folder):
+    darkening = """
+def darken_pixels(image):
+    return image // 3
+
+image = np.array(Image.open(DARK).convert("L"))
+save("01_original", image), save("01_divided_by_3", darken_pixels(image))
+show(darken_pixels(image))
+"""
+    assert lost(own_work(folder, darkening, "import os\nos._exit(1)"), "A2 R") == {}
 
 
 @pytest.mark.slow
