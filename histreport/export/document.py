@@ -156,7 +156,7 @@ class Document:
         _take_definitions(fragment, macros)
         for script in fragment.find_all("script"):
             mark_numbered_equation(script)
-            script.wrap(Tag(name="span", attrs={"data-equation": str(len(self.equations))}))
+            script.insert_before(Tag(name="span", attrs={"data-equation": str(len(self.equations))}))
             self.equations.append(Equation(str(script.string), script, place))
             script.string = macros.for_pandoc(str(script.string))
 

@@ -18,6 +18,7 @@ from histreport.export.outputs import Block
 
 HEADING = re.compile(r"^h[1-6]$")
 NOT_BLANK = re.compile(r"\S")
+NOT_PROSE = ["pre", "code", "script", "a"]  # what these hold is neither a mention nor a caption
 SECTION_NUMBER = re.compile(r"^\d+\. ")
 EQUATION_NUMBER = re.compile(r"\\qquad\s*\((\d+)\)\s*$")
 KIND = r"""(?:
@@ -80,7 +81,7 @@ class Numbering:
         for block in blocks:
             for text in block.fragment.find_all(string=MENTION):
                 is_label = text.find_parent(class_="caption-label")
-                if self.targets and not is_label and not text.find_parent(["pre", "code", "script", "a"]):
+                if self.targets and not is_label and not text.find_parent(NOT_PROSE):
                     linked = MENTION.sub(partial(self._link, block.place), html.escape(str(text)))
                     text.replace_with(parse(linked))
 
@@ -98,8 +99,8 @@ class Numbering:
             words.replace_with(SECTION_NUMBER.sub(f"{number}\N{EN SPACE}", str(words)))
 
     def _number_caption(self, caption: Tag, place: str) -> None:
-        is_typed = caption.has_attr("data-caption")  # it keeps its own look, and no figure or table surrounds it
-        label = Tag(name="span" if is_typed else "strong", attrs={"class": "caption-label"})
+        subject = caption.find_parent(["figure", "table"])  # None for a typed paragraph, which keeps its own look
+        label = Tag(name="strong" if subject else "span", attrs={"class": "caption-label"})
         words = caption.find(string=NOT_BLANK)
         if words and (found := CAPTION_LABEL.match(words)):
             target = self._new_target(_kind(found), found["number"], place)
@@ -112,7 +113,7 @@ class Numbering:
             caption.insert(0, label, " ")
         else:
             return
-        (label if is_typed else caption.parent or caption)["id"] = target.id
+        (subject or label)["id"] = target.id
 
     def _new_id(self, kind: str) -> str:
         self.ids[kind] += 1
@@ -156,8 +157,11 @@ def _mark_typed_captions(blocks: list[Block]) -> None:
     """Mark each paragraph that starts like "Figure 1:" and stands next to an image, or a table, with no caption."""
     elements = [tag for block in blocks for tag in block.fragment.find_all(recursive=False) if tag.name != "pre"]
     for index, element in enumerate(elements):
-        found = CAPTION_LABEL.match(element.find(string=NOT_BLANK) or "")
-        if not found or found["Equation"] or element.find(["caption", "figcaption"]) or HEADING.match(element.name):
+        words = element.find(string=NOT_BLANK)
+        if not words or words.find_parent([HEADING, "caption", "figcaption", *NOT_PROSE]):
+            continue
+        found = CAPTION_LABEL.match(words)
+        if not found or found["Equation"]:
             continue
         uncaptioned = "img:not([data-block=drawing] *)" if found["Figure"] else "table:not(:has(caption))"
         for neighbor in elements[max(index - 1, 0) : index + 2]:

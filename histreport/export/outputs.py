@@ -76,7 +76,8 @@ def output_html(output: NotebookNode) -> str:
     if "text/html" in data:
         find_math(fragment := parse(data["text/html"]))
         return str(fragment)
-    return f"<p>{with_math(data['text/latex'])}</p>"
+    tex = data["text/latex"].strip()
+    return markdown(tex) if re.fullmatch(PAGE_BREAK, tex) else f"<p>{with_math(tex)}</p>"
 
 
 def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:

@@ -4,7 +4,7 @@ import contextlib
 import re
 import warnings
 
-from bs4 import BeautifulSoup, Tag
+from bs4 import BeautifulSoup, Comment, Tag
 from PIL import ImageColor
 from soupsieve import SelectorSyntaxError
 
@@ -45,6 +45,8 @@ def sanitize(html: str, place: str) -> BeautifulSoup:
         advice = 'if it stands for TeX in a Python string, write r"..."'
         warnings.warn(f"{place}: the control character {found[0]!r} is left out; {advice}", stacklevel=1)
     fragment = parse(CONTROL_CHARACTER.sub("", html))
+    for comment in fragment.find_all(string=lambda text: isinstance(text, Comment)):
+        comment.extract()
     if fragment.find(string=re.compile(r"\S"), recursive=False):  # bare text would run into the next cell's
         _wrap_contents(fragment, "div", {})
     _apply_style_sheets(fragment)

@@ -72,12 +72,11 @@ def test_few_columns_of_long_numbers_are_split_and_wordy_ones_are_not():
 
 
 def test_only_an_equation_too_wide_to_read_is_named():
-    def sum_of(terms):
-        return text("$$" + " + ".join(f"a_{{{n}}} x" for n in range(terms)) + r" \qquad (1)$$")
-
-    with pytest.warns(UserWarning) as caught:
-        export([text("$x$"), sum_of(16), sum_of(40), sum_of(3)], "pdf")
-    assert [re.search(r"cell \d+: an equation is too large", str(one.message))[0][:6] for one in caught] == ["cell 3"]
+    fits, wide = (" + ".join(f"a_{{{n}}} x" for n in range(terms)) for terms in (16, 40))
+    sources = [f"$${fits}$$", rf"$${wide} \qquad (1)$$", f"It wraps: ${wide}$", rf"$\frac{{{wide}}}{{2}}$"]
+    with pytest.warns(UserWarning, match="an equation is too large") as caught:
+        export([text(source) for source in sources], "pdf")
+    assert [re.search(r"cell (\d+)", str(warning.message))[1] for warning in caught] == ["2", "4"]
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,7 @@ def test_title_of_a_build():
         ([ran("", drawn())], ""),
         ([ran("", drawn()), text("Figure 4: mine")], "Figure 4: mine"),
         ([text("![image.png](g.png)\n\n![alt text](g.png)")], ""),
+        ([ran("", drawn()), text("<!-- Figure 3: old -->\n\nFigure 4: new <!-- Figure 4 -->")], "Figure 4: new"),
         ([text("![The cat](g.png)")], "The cat"),
         ([text("![The cat](g.png)\n\n*Fig. 2. Mine*")], "Fig. 2. Mine"),
         ([text("![Figure 4: mine](g.png)")], "Figure 4: mine"),
@@ -84,6 +85,7 @@ def test_only_caption_is_the_students(folder, cells, printed):
         [text("Before\n\\newpage\nAfter\n\n\\newpage")],
         [text("Before"), text(r"$\pagebreak$"), text(r"\clearpage"), text("After")],
         [text("Before"), nbformat.v4.new_raw_cell("\\newpage\n"), text("After")],
+        [text("Before"), ran("", shown({"text/latex": r"\newpage"})), text("After")],
     ],
 )
 def test_page_break(cells):
@@ -91,6 +93,11 @@ def test_page_break(cells):
     first, second = (sheet.extract_text() for sheet in pdf_pages(pdf))
     assert "Before" in first and "After" in second and "\\" not in first + second
     assert html.select("[data-block=page-break]")
+
+
+@pytest.mark.parametrize("caption", ["<figcaption>Figure 4. A</figcaption>", "<div><pre>Figure 4: A</pre></div>"])
+def test_mention_of_an_unusual_caption_is_printed(caption):
+    assert pdf_text(export([ran("", drawn()), text(caption), text("See Figure 4.")], "pdf")).count("Figure4") == 2
 
 
 def test_page_break_in_code_is_text():

@@ -32,6 +32,11 @@ def test_function_longer_than_a_page_breaks_and_loses_no_line():
     assert pages_with("aa_def", pdf) == [0] and pages_with("aa_119", pdf) > [0]
 
 
+def test_long_listing_above_a_formula_starts_where_it_stands():
+    source = "".join(function(name, 10) for name in ("aa", "bb", "cc"))
+    assert pages_with("aa_def", export([text("words\n\n" * 15), code(source), text("$$x$$")], "pdf")) == [0]
+
+
 def test_heading_goes_with_its_function():
     pdf = export([text("words\n\n" * 25), text("## Heading"), code(function("aa", 45))], "pdf")
     assert pages_with("Heading", pdf) == pages_with("aa_", pdf) == [1]

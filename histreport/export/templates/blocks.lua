@@ -3,7 +3,7 @@
 local for_pdf = FORMAT == "typst"
 local BREAK_IN_BLOCK = "#colbreak(weak: true)"
 local LONG_WORD = 40
-local SHORT_CODE_LINES = 8 -- code this short stays on the page of its printed output
+local LONG_FORMULA = 80 -- characters of TeX; a shorter one cannot be wider than the page
 local MAX_PARAGRAPHS_BETWEEN = 2 -- a formula and the function that it stays with
 
 local function raw(text)
@@ -41,15 +41,19 @@ local function styled(element)
   return element
 end
 
--- A formula's index goes before it, so that the PDF can name one that is too wide.
+-- An empty span before each formula holds its index, so that the PDF can name one that is too wide.
 local function convert_span(span)
   local index = span.attributes.equation
   if not index then
     return styled(span)
-  elseif for_pdf then
-    span.content:insert(1, pandoc.RawInline(FORMAT, "#metadata(" .. index .. ")<formula>"))
   end
-  return span.content
+  return for_pdf and pandoc.RawInline(FORMAT, "#metadata(" .. index .. ")<formula>") or {}
+end
+
+local function convert_math(formula)
+  if for_pdf and formula.mathtype == "InlineMath" and #formula.text > LONG_FORMULA then
+    return { pandoc.RawInline(FORMAT, "#fit-inline["), formula, pandoc.RawInline(FORMAT, "];") }
+  end
 end
 
 local function convert_div(div)
@@ -110,8 +114,10 @@ local STAYS_WITH = {
   text = { equation = true }, -- the words that lead into it
   image = { caption = true, table = true },
   caption = { table = true },
-  ["function"] = { equation = true },
 }
+
+-- Code stays likewise, up to this many lines. A block that stays is never split, so a longer one would leave a gap.
+local CODE_STAYS_WITH = { output = 8, equation = 30 }
 
 local function keep_together(blocks)
   local roles = {}
@@ -129,9 +135,13 @@ local function keep_together(blocks)
   local sticky_until = 0
   for index, block in ipairs(blocks) do
     sticky_until = leads_to_function(index) or sticky_until
-    local is_short_code = block.t == "CodeBlock" and select(2, block.text:gsub("\n", "")) < SHORT_CODE_LINES
-    local own_rule = STAYS_WITH[roles[index]] or {}
-    if index < sticky_until or own_rule[roles[index + 1]] or (is_short_code and roles[index + 1] == "output") then
+    local next_role = roles[index + 1]
+    local stays = (STAYS_WITH[roles[index]] or {})[next_role]
+    if roles[index] == "code" or roles[index] == "function" then
+      local _, line_breaks = block.text:gsub("\n", "")
+      stays = line_breaks < (CODE_STAYS_WITH[next_role] or 0) and (next_role == "output" or roles[index] == "function")
+    end
+    if stays or index < sticky_until then
       blocks[index] = pandoc.Div({ block }, { ["typst:sticky"] = "true", ["typst:width"] = "100%" })
     end
   end
@@ -162,5 +172,6 @@ end
 
 return {
   { Blocks = for_pdf and keep_together or nil },
-  { Span = convert_span, Div = convert_div, Table = convert_table, Str = convert_word, Pandoc = with_true_page_breaks },
+  { Str = convert_word, Math = convert_math, Span = convert_span, Div = convert_div, Table = convert_table },
+  { Pandoc = with_true_page_breaks },
 }

@@ -48,6 +48,11 @@
 #let fit(it, width, room) = if width > room { shrink(room / width, box(width: width, it)) } else { it }
 #show math.equation: set text(font: ("New Computer Modern Math", report.cjk))
 #show math.equation.where(block: true): it => layout(room => block(width: 100%, fit(it, measure(it).width, room.width)))
+// A formula in a line of text wraps by itself, unless it is one piece, such as a fraction.
+#let fit-inline(it) = context {
+  let whole = measure(it)
+  if measure(it, width: text-width).height > whole.height { it } else { box(fit(it, whole.width, text-width)) }
+}
 #let numbered(number, equation) = block(breakable: false, grid(
   columns: (2em, 1fr, 2em),
   align: (left, center + horizon, right + horizon),
