@@ -1,11 +1,15 @@
-"""`histreport build` and `handin`: check the inputs, run the notebooks, export them and publish the files."""
+"""The commands that run the notebooks and store what they make: `build`, `handin` and `refresh`."""
 
 import tempfile
 from pathlib import Path
 
+import nbformat
+from nbformat import NotebookNode
+
 from histreport import NOTEBOOKS, ReportError
-from histreport.coursework.notebooks import fill, own_cells
+from histreport.coursework.notebooks import CellTag, fill, own_cells, read_notebooks, tags
 from histreport.coursework.specialize import specialize_notebook
+from histreport.imaging.slider import WIDGET
 from histreport.publish import publish
 from histreport.report import lint
 from histreport.report.execute import pass_on_warnings, run_all
@@ -16,6 +20,7 @@ from histreport.report.printing import write_notebooks, write_report
 
 
 def build(options: ReportOptions) -> int:
+    """Check the inputs, run the notebooks, write the report or the hand-in, and publish all of it or none."""
     out = output_folder(options.out)
     inputs = gather(options)
     for name, notebook in inputs.notebooks.items():
@@ -63,3 +68,33 @@ def run(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
         if options.hand_in:
             lint.warn_before_handing_in(name, notebook, tasks)
         notebook.cells = own_cells(notebook)
+
+
+def refresh() -> int:
+    """Store fresh outputs in the notebooks, with nothing that varies from run to run."""
+    # Results go to a scratch folder, so that build/results/ keeps matching the last report.
+    with tempfile.TemporaryDirectory(prefix=".refresh-", dir=NOTEBOOKS) as scratch:
+        notebooks = {name: fill(notebook, {"RESULTS": scratch}) for name, notebook in read_notebooks().items()}
+        run_all(notebooks)
+        for name, notebook in notebooks.items():
+            remove_what_varies(notebook)
+            nbformat.write(notebook, Path(scratch, name))
+        for name in notebooks:
+            Path(scratch, name).replace(NOTEBOOKS / name)
+    return 0
+
+
+def remove_what_varies(notebook: NotebookNode) -> None:
+    notebook.cells = own_cells(notebook)
+    notebook.metadata.pop("widgets", None)
+    notebook.metadata.language_info = {"name": "python"}
+    code = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+    for count, cell in enumerate(code, start=1):
+        cell.execution_count = count
+        cell.metadata.pop("execution", None)
+        shows_widget = any(WIDGET in output.get("data", {}) for output in cell.outputs)
+        if shows_widget and tags(cell) & {CellTag.LAB_ONLY, "nbval-ignore-output"}:
+            cell.outputs = []  # a widget has a random id, and needs a kernel
+        for output in cell.outputs:
+            if "execution_count" in output:
+                output.execution_count = count

@@ -12,7 +12,7 @@ from histreport import IMAGE_PARAMETERS
 from histreport.coursework.dependencies import Statement, local_names, parse, reachable, statements
 from histreport.coursework.notebooks import running_cells
 from histreport.diagnosis.banned_calls import COUNTING_HELPERS, HARMLESS_HELPERS
-from histreport.report.own_files import imported_names
+from histreport.report.inputs import imported_names
 
 TOOLS = "Tools"  # the class in main.py that replaces helpers
 
@@ -50,8 +50,11 @@ def _split_import(statement: Statement) -> tuple[Statement, ...]:
 
 def _uses_an_image(statement: Statement, earlier: list[Statement]) -> bool:
     """Tell whether a value comes from an input image, as L does in our notebooks. main.py reads its images later."""
-    used = reachable(statement.needs, lambda name: [need for s in earlier if name in s.defines for need in s.needs])
-    return not {"h", *IMAGE_PARAMETERS}.isdisjoint(used)
+
+    def needs_of(name: str) -> list[str]:
+        return [need for other in earlier if name in other.defines for need in other.needs]
+
+    return not {"h", *IMAGE_PARAMETERS}.isdisjoint(reachable(statement.needs, needs_of))
 
 
 def _sources(name: str, code: list[Statement]) -> list[int]:

@@ -17,9 +17,8 @@ from histreport import IMAGE_PARAMETERS, ReportError
 from histreport.coursework.tasks import OWN_IMAGES
 from histreport.imaging.reading import read_with_notes
 from histreport.imaging.writing import write_image
-from histreport.report.inputs import Inputs
+from histreport.report.inputs import PROJECT, Inputs, OwnFiles, find_own_files
 from histreport.report.options import ReportOptions
-from histreport.report.own_files import PROJECT, OwnFiles, find_own_files
 from histreport.report.printing import write_notebooks, write_report
 from histreport.report.script import Script, extract_script, main_py
 
@@ -44,7 +43,7 @@ def hand_in(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
         script = extract_script(inputs, own, _result_names(draft))
         defaults = {argument: [copies[path] for path in paths] for argument, paths in script.images.items()}
         with ThreadPoolExecutor() as pool:  # main.py runs while the PDF is made
-            first_run = pool.submit(run_script, script, defaults, folder)
+            first_run = pool.submit(run_script, main_py(script, defaults), folder)
             write_report(inputs, options, draft)
         for problem in verify_script(script, first_run.result(), folder, draft):
             warnings.warn(problem, stacklevel=1)
@@ -58,11 +57,11 @@ def hand_in(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
         shutil.make_archive(str(draft / zip_stem(options.title_block.student_id)), "zip", folder)
 
 
-def run_script(script: Script, defaults: dict[str, list[str]], folder: Path) -> str:
+def run_script(source: str, folder: Path) -> str:
     """Write main.py into `folder` and run it there. Return the error that ended it, or ""."""
-    if not script.tasks:
+    if not source:
         return ""
-    (folder / "main.py").write_text(main_py(script, defaults), encoding="utf-8")
+    (folder / "main.py").write_text(source, encoding="utf-8")
     command = [sys.executable, "-B", "-X", "utf8", "-c", RUN_WITHOUT_THIS_PROJECT]
     environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
     done = subprocess.run(command, cwd=folder, env=environment, input=b"", capture_output=True)
@@ -73,20 +72,16 @@ def run_script(script: Script, defaults: dict[str, list[str]], folder: Path) -> 
 def verify_script(script: Script, error: str, folder: Path, draft: Path) -> list[str]:
     """Return a sentence for each way in which the run of main.py in `folder` did less than the notebooks did."""
     if error or _different_results(folder, draft):  # main.py reads with OpenCV alone, so let it try plain PNG files
-        error = run_script(script, _write_plain_copies(script, folder), folder)
+        error = run_script(main_py(script, _write_plain_copies(script, folder)), folder)
     problems = list(dict.fromkeys(script.omissions))
     missing = ", ".join(sorted(_result_names(draft) - _result_names(folder)))
+    advice = "let your functions depend on their arguments alone"
     if not script.tasks:
         problems.append(f"the zip has no main.py; only its notebooks make {missing or 'its results'}")
     elif error:
-        problems.append(
-            f"main.py fails outside the notebook: {error}; let your functions depend on their arguments alone"
-        )
+        problems.append(f"main.py fails outside the notebook: {error}; {advice}")
     elif different := _different_results(folder, draft):
-        problems.append(
-            f"main.py does not repeat {', '.join(different)}; let the notebook save what your "
-            "function returns, and let the function depend on its arguments alone"
-        )
+        problems.append(f"main.py does not repeat {', '.join(different)}; {advice}, and save what they return")
     elif missing:
         problems.append(f"main.py does not repeat {missing}; only the zip's notebooks make those")
     return problems

@@ -16,8 +16,7 @@ from histreport.coursework.tasks import FUNCTIONS, OWN_IMAGES, PARTS, TASKS
 from histreport.imaging.arrays import BYTE_VALUES, level_count
 from histreport.imaging.reading import read_with_notes
 from histreport.report.definitions import TOOLS, NotExtractable, extract_definitions, rename
-from histreport.report.inputs import Inputs
-from histreport.report.own_files import PROJECT, OwnFiles, imported_names
+from histreport.report.inputs import PROJECT, Inputs, OwnFiles, imported_names
 from histreport.templating import render
 
 # The names that the template takes from the notebook for each task, and what releases 1.0 to 1.2 called them.
@@ -51,7 +50,7 @@ def extract_script(inputs: Inputs, own: OwnFiles, result_names: set[str]) -> Scr
         notebook = notebooks[PARTS[task]]
         defined = {name for cell in running_cells(notebook) for name in cell.defines}
         former = [FORMER_NAMES.get(name, name) for name in NAMES[task]]
-        names = former if defined >= set(former) and not defined >= set(NAMES[task]) else NAMES[task]
+        names = max(NAMES[task], former, key=lambda choice: len(defined.intersection(choice)))
         try:
             extract_definitions(notebook, names, BYTE_VALUES)
         except NotExtractable as reason:
@@ -85,14 +84,10 @@ def _add_images(script: Script, task: str, inputs: Inputs) -> None:
 
 def _add_code(script: Script, code: list[Statement], task_names: list[str], part: str) -> None:
     """Add one notebook's code. A name that means something else in main.py gets the part's number, as in `top_2`."""
-    shareable = {other.source for other in script.code if other.is_import or TOOLS in other.needs}
-    own_names = {name for statement in code if statement.source not in shareable for name in statement.defines}
-    shareable |= {other.source for other in script.code if other.runs_later and other.needs.isdisjoint(own_names)}
-    code = [statement for statement in code if statement.source not in shareable]  # as a function copied from part 1
+    code = _without_repeats(code, script.code)
     taken = RESERVED_NAMES.union(*script.tasks.values(), *(statement.defines for statement in script.code))
-    defined = {
-        name for statement in code if not NOT_RENAMABLE.fullmatch(statement.source) for name in statement.defines
-    }
+    renamable = [statement for statement in code if not NOT_RENAMABLE.fullmatch(statement.source)]
+    defined = {name for statement in renamable for name in statement.defines}
     for old in sorted((defined & taken) - set(task_names)):
         new = f"{old}_{part}"
         while new in taken or any(new in statement.source for statement in code):
@@ -101,8 +96,18 @@ def _add_code(script: Script, code: list[Statement], task_names: list[str], part
     script.code += code
 
 
+def _without_repeats(code: list[Statement], earlier: list[Statement]) -> list[Statement]:
+    """Leave out the imports that main.py already has, and the functions that were copied from an earlier notebook."""
+    imports = {statement.source for statement in earlier if statement.is_import or TOOLS in statement.needs}
+    defined = {name for statement in code if statement.source not in imports for name in statement.defines}
+    functions = {statement.source for statement in earlier if statement.runs_later and not statement.needs & defined}
+    return [statement for statement in code if statement.source not in imports | functions]
+
+
 def main_py(script: Script, defaults: dict[str, list[str]]) -> str:
-    """Return the text of main.py. `defaults` are the paths of `script.images` within the zip."""
+    """Return the text of main.py, or "" if it has no task. `defaults` are the paths of its images within the zip."""
+    if not script.tasks:
+        return ""
     own = script.own
     modules = own.imports_behind(name for statement in script.code for name in imported_names(statement.node))
     folders = {own.modules[name].parent.relative_to(PROJECT).as_posix() for name in modules & own.modules.keys()}

@@ -12,9 +12,8 @@ from histreport.coursework.dependencies import statements
 from histreport.coursework.tasks import TASKS
 from histreport.report.definitions import NotExtractable, extract_definitions, rename
 from histreport.report.handin import run_script, zip_stem
-from histreport.report.inputs import Inputs
+from histreport.report.inputs import Inputs, OwnFiles
 from histreport.report.options import TitleBlock
-from histreport.report.own_files import OwnFiles
 from histreport.report.script import extract_script, main_py
 from tests.samples import code, photo
 
@@ -45,7 +44,8 @@ def image(tmp_path):
 
 
 def results_of(script, image):
-    assert run_script(script, {argument: [image.name] for argument in script.images}, image.parent) == ""
+    defaults = {argument: [image.name] for argument in script.images}
+    assert run_script(main_py(script, defaults), image.parent) == ""
     paths = [path for path in image.parent.glob("results/*.png") if "histogram" not in path.name]
     return {path.stem: h.read_image(path) for path in paths}
 
