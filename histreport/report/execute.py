@@ -21,7 +21,7 @@ from nbformat import NotebookNode
 
 from histreport import NOTEBOOKS, ReportError
 from histreport.coursework.notebooks import CellTag, own_cells, tags
-from histreport.export import streams
+from histreport.export.outputs import as_terminal, cut
 from histreport.imaging.rendering import FOR_REPORT
 
 MAX_KERNELS = 4  # bounds the memory
@@ -174,7 +174,7 @@ def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
     joined: list[NotebookNode] = []
     for stream, group in groupby(outputs, lambda output: output.get("name")):
         if stream:
-            text = streams.as_terminal("".join(output.text for output in group))
+            text = as_terminal("".join(output.text for output in group))
             joined.append(NotebookNode(output_type="stream", name=stream, text=text))
         else:
             joined += group
@@ -191,7 +191,7 @@ def pass_on_warnings(name: str, notebook: NotebookNode) -> None:
                 f"{place}: a figure's font has no {chr(int(glyph[1]))!r}; draw it with helpers.figure and "
                 "show_figure, which cover Chinese, Japanese and Korean, or set a matplotlib font that has it"
             )
-        for message in _messages(streams.cut(text)):
+        for message in _messages(cut(text)):
             warnings.warn(f"{place}: {message}", stacklevel=1)
 
 

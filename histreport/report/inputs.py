@@ -10,7 +10,7 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from histreport import IMAGE_PARAMETERS, NOTEBOOKS, TITLE, ReportError
+from histreport import IMAGE_PARAMETERS, NOTEBOOKS, ReportError
 from histreport.coursework import selection
 from histreport.coursework.dependencies import parse, reachable
 from histreport.coursework.notebooks import CellTag, parameters, part_of, read_notebooks, running_cells, tags
@@ -117,9 +117,9 @@ def _homework(notebooks: dict[str, NotebookNode]) -> dict[str, Any]:
 
 
 def _title_block(options: ReportOptions, notebooks: dict[str, NotebookNode]) -> TitleBlock:
-    """What the user typed comes first, then what the teacher set, then the course's own names."""
+    """Return what the user typed, or else what the teacher set, or else the course's own title and name."""
     typed, homework, assignment = options.title_block, _homework(notebooks), options.assignment
-    title = homework.get("title", assignment.title if assignment else TITLE)
+    title = homework.get("title", assignment.title if assignment else None)
     course = homework.get("course", assignment.course if assignment else "")
     return replace(
         typed,

@@ -19,9 +19,9 @@ from histreport.coursework.dependencies import Statement
 from histreport.coursework.notebooks import Cell, CellTag, code_cells, fill, parameters
 from histreport.coursework.selection import checked_function, drop_skipped, is_printed
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.export import streams
 from histreport.export.document import Document, ReportMetadata
 from histreport.export.html import web_page
+from histreport.export.outputs import cut
 from histreport.export.pdf import page_count, pdf
 from histreport.report.inputs import Inputs
 from histreport.report.options import ReportOptions
@@ -50,7 +50,7 @@ def compose(inputs: Inputs, options: ReportOptions) -> Document:
     packages = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "Matplotlib", "Pillow", "nbconvert", "Typst"))
     python = f"Python {platform.python_version()} on {platform.system()}"
     metadata = ReportMetadata(
-        title=inputs.title_block.title or "",
+        title=inputs.title_block.title,
         course=inputs.title_block.course or "",
         author=inputs.title_block.author,
         student_id=inputs.title_block.student_id,
@@ -60,7 +60,7 @@ def compose(inputs: Inputs, options: ReportOptions) -> Document:
         brief=options.brief or inputs.tasks is not None,
     )
     notebooks = {name: for_printing(notebook, metadata.brief) for name, notebook in inputs.notebooks.items()}
-    document = Document(notebooks, NOTEBOOKS, metadata, titled=True)
+    document = Document(notebooks, NOTEBOOKS, metadata)
     for note in document.notes:
         warnings.warn(note, stacklevel=1)
     return document
@@ -126,5 +126,5 @@ def write_notebooks(inputs: Inputs, settings: dict[str, dict[str, Any]], folder:
         for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
             holder, key = (output.data, "text/plain") if "data" in output else (output, "text")
             if key in holder:
-                holder[key] = streams.cut(holder[key])
+                holder[key] = cut(holder[key])
         nbformat.write(fill(notebook, settings[name] | {"RESULTS": "../results"}), folder / "notebooks" / name)

@@ -122,8 +122,8 @@ def test_students_own_functions_and_cells_are_handed_in(checkout):
     [
         ("h.darken(image)", ["darken_pixels .* calls helpers.darken", "leaves out darken_pixels", "not repeat 01_da"]),
         ("np.random.rand(*image.shape) > 0.5", ["darken_pixels follows no", "not repeat 01_darkened"]),
-        ("image * thirds // 3", ["darken_pixels has a slip: 8-bit overflow"]),
-        ("image.reshape(512, 512).astype(int) * thirds // 3", ["darken_pixels has a slip: .* 512 x 512"]),
+        ("image * thirds // 3", ["darken_pixels has a common mistake: 8-bit overflow"]),
+        ("image.reshape(512, 512).astype(int) * thirds // 3", ["darken_pixels has a common mistake: .* 512 x 512"]),
     ],
 )
 def test_what_would_lose_marks_is_said_once_and_still_handed_in(checkout, body, warnings):
@@ -138,8 +138,8 @@ def test_faults_are_found_without_a_check_cell_and_outside_the_functions(checkou
     project = checkout("2")
     project.rewrite("equalize_pixels", solutions.equalize("c * 254 // N"))
     project.edit("notebooks/02*", "h.check(equalize_pixels)", "def mine(x):\n    return np.histogram(x)")
-    slip, banned = project.histreport("handin", "--tasks=B2").stderr.splitlines()
-    assert "equalize_pixels has a slip: scaled to 254" in slip
+    mistake, banned = project.histreport("handin", "--tasks=B2").stderr.splitlines()
+    assert "equalize_pixels has a common mistake: scaled to 254" in mistake
     assert re.search(r"cell \d+: mine uses numpy.histogram", banned)
 
 
@@ -169,6 +169,18 @@ def test_any_part_can_be_handed_in(checkout, parts, said):
     warning = project.histreport("handin", f"--parts={parts}").stderr
     words = pdf_text(unzipped(project) / "report.pdf")
     assert said in warning and ("Localequalization" if parts == "1,6" else "Myownpart") in words
+
+
+def test_a_task_of_the_teachers_own(checkout):
+    project = checkout("1")
+    with (project.root / "tests/rubric.csv").open("a") as rubric:
+        rubric.write("D1,5,Gamma correction\n")
+    project.add("07_gamma.ipynb", text("# Gamma correction", "D1"), code("print(6 * 7)", "D1"))
+    assert "no main.py" in project.histreport("handin", "--tasks=D1").stderr
+    assert [path.name for path in unzipped(project).glob("notebooks/*")] == ["07_gamma.ipynb"]
+    assert project.histreport("handin").stderr == ""
+    folder = unzipped(project)
+    assert "print(6*7)42" in pdf_text(folder / "report.pdf") and "01_original" in rerun(project, folder)
 
 
 def test_main_py_on_a_terminal_that_cannot_show_its_folder(checkout):

@@ -3,9 +3,9 @@
 import nbformat
 import pytest
 
-from histreport.report.inputs import Inputs
-from histreport.report.options import TitleBlock
-from histreport.report.printing import for_printing, write_notebooks
+from histreport.report.inputs import Inputs, gather
+from histreport.report.options import ReportOptions, TitleBlock
+from histreport.report.printing import compose, for_printing, write_notebooks
 from tests.samples import code, text
 
 
@@ -46,6 +46,24 @@ def test_a_hand_in_hides_only_the_cells_that_read_save_and_show(source, is_print
 def test_a_function_has_its_formula_once(above, tag, brief):
     mine = notebook(*above, code("def count_levels(a, b): ..."), code("h.check(count_levels)"), text("$$later$$"))
     assert set(for_printing(mine, brief).cells[-2].metadata.tags) == {"remove-input", tag}
+
+
+@pytest.mark.parametrize(
+    ("typed", "printed"),
+    [
+        (TitleBlock(), ("Mine", "王小明")),
+        (TitleBlock("Typed", author="B"), ("Typed", "B")),
+        (TitleBlock(""), ("", "王小明")),
+    ],
+)
+def test_a_notebooks_own_title_and_author_unless_others_are_typed(monkeypatch, tmp_path, typed, printed):
+    mine = notebook(text("Some words."))
+    mine.metadata.update(title="Mine", authors=[{"name": "王小明"}])
+    nbformat.write(mine, tmp_path / "mine.ipynb")
+    monkeypatch.setattr("histreport.coursework.notebooks.NOTEBOOKS", tmp_path)
+    options = ReportOptions(tmp_path, title_block=typed)
+    metadata = compose(gather(options), options).metadata
+    assert (metadata.title, metadata.author) == printed
 
 
 def test_stored_notebooks_keep_the_ends_of_long_text(tmp_path):
