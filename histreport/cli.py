@@ -48,7 +48,7 @@ def dispatch(arguments: argparse.Namespace) -> int:
 
         return grade(grade_options(arguments))
     if arguments.command == "refresh":
-        from histreport.report.refresh import refresh
+        from histreport.report.build import refresh
 
         return refresh()
     if arguments.command == "handout":

@@ -29,9 +29,8 @@ from histreport.coursework.tasks import FUNCTIONS, TASKS, Task
 from histreport.imaging.display import escape
 from histreport.imaging.writing import write_whole
 from histreport.report.handin import copy_images, copy_own_files, pointing_at_copies
-from histreport.report.inputs import HOMEWORK, Inputs, gather
+from histreport.report.inputs import HOMEWORK, PROJECT, Inputs, find_own_files, gather
 from histreport.report.options import ReportOptions
-from histreport.report.own_files import PROJECT, find_own_files
 from histreport.templating import render
 
 COPIED_FILES = ("Makefile", "requirements*.txt", "pyproject.toml", "images/CREDITS.md", "tests/test_rubric.py")
