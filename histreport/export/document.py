@@ -56,12 +56,7 @@ class Document:
     """The report's body, with the images and sliders that it names."""
 
     def __init__(
-        self,
-        notebooks: dict[str, NotebookNode],
-        folder: Path,
-        metadata: ReportMetadata,
-        as_saved: bool = False,
-        titled: bool = True,
+        self, notebooks: dict[str, NotebookNode], folder: Path, metadata: ReportMetadata, as_saved: bool = False
     ) -> None:
         """Images are linked from `folder`. A notebook that is exported `as_saved` is no part of a larger report."""
         self.folder, self.metadata = folder, metadata
