@@ -34,7 +34,7 @@ SPIKE_MARGIN = 0.16  # above each plot, for the count of a bar that is cut off
 IMAGE_GAP = 0.08
 PLOT_GAP = 0.42
 GRAY_PLOT_HEIGHT = 1.3
-CHANNEL_PLOT_HEIGHT = 1.1
+CHANNEL_PLOT_HEIGHT = 1.2
 MIN_PIXELS = 500  # along an image's longer side, so that it can be enlarged on screen
 
 GRAY_BARS = {"Pixels": plots.GRAY}

@@ -89,7 +89,7 @@ def draw_curves(ax: Axes, before: Array, afters: Mapping[str, Array]) -> None:
 
 def show_curves(before: Array, afters: Mapping[str, Array], caption: str) -> None:
     """Show the transfer curves that lead from the gray image `before` to each titled image."""
-    fig = figure(2.4)
+    fig = figure(2)
     ax = fig.subplots()
     draw_curves(ax, before, afters)
     ax.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False, fontsize="small")

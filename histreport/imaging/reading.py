@@ -52,12 +52,15 @@ def read_gray(path: str | Path) -> Array:
     return read_image(path, gray=True, full_range=True)
 
 
-def read_rgb(path: str | Path, *, like: Array | None = None) -> Array:
-    """Return an image file as red, green and blue, which are equal if it is gray. `like` gives it another's depth."""
+def read_rgb(path: str | Path, *, like: Array | None = None, keep_gray: bool = False) -> Array:
+    """Return an image file as red, green and blue, at the depth of the image `like` if that is given.
+
+    A gray image gets three equal channels, or stays as it is with `keep_gray`.
+    """
     image = read_image(path, full_range=True)
     if like is not None and like.dtype != image.dtype:
         image = _rescale(image, level_count(image), like.dtype)
-    return image if image.ndim == 3 else np.dstack([image, image, image])
+    return image if image.ndim == 3 or keep_gray else np.dstack([image, image, image])
 
 
 def read_with_notes(path: str | Path, *, gray: bool = False, full_range: bool = False) -> tuple[Array, list[str]]:

@@ -11,7 +11,6 @@ from histreport.imaging.figures import histogram_figure
 from histreport.imaging.rendering import encode, rasterize
 
 WRITTEN_LIST = ".written"  # lists what we wrote, in sha256sum's format, so that a later build may clear it
-LEDGER = WRITTEN_LIST
 
 
 def write_image(path: str | Path, image: Array) -> None:

@@ -228,5 +228,6 @@ def test_read_gray_and_read_rgb_take_any_image(tmp_path):
     assert_array_equal(h.read_gray(tmp_path / "color.png"), cv2.cvtColor(PHOTO, cv2.COLOR_RGB2GRAY))
     assert_array_equal(h.read_rgb(tmp_path / "color.png"), PHOTO)
     assert h.read_gray(tmp_path / "12 bits.png").tolist() == [[0, 32776, 65535]]
+    assert h.read_rgb(tmp_path / "12 bits.png", keep_gray=True).tolist() == [[0, 32776, 65535]]
     assert h.read_rgb(tmp_path / "12 bits.png", like=PHOTO).tolist() == [[[0] * 3, [128] * 3, [255] * 3]]
     assert_array_equal(h.read_rgb(tmp_path / "color.png", like=DEEP), PHOTO.astype(np.uint16) * 257, strict=True)

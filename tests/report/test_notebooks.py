@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from numpy.testing import assert_array_equal
 from histreport import METHODS, NOTEBOOKS
 from histreport.coursework import selection
 from histreport.coursework.notebooks import code_cells, read_notebooks, tags
+from histreport.coursework.specialize import specialize_notebook
 from histreport.coursework.tasks import FUNCTIONS, PARTS, TASKS
 from histreport.export.document import Document, ReportMetadata
-from histreport.report.carry import carry
+from histreport.report.definitions import extract_definitions
 from tests import reference
 from tests.samples import page
 
@@ -25,11 +27,11 @@ SEEDS = range(12)
 
 
 def function(part, name, **parameters):
-    """Lift a function out of its notebook, which fails if it leans on helpers."""
+    """Return a notebook's function as a build prints it under these options. This fails if it needs helpers."""
     (notebook,) = read_notebooks(part).values()
+    specialize_notebook(notebook, parameters)
     names = {}
-    exec("\n".join(statement.source for statement in carry(notebook, [name], 256)), names)
-    names |= parameters
+    exec("\n".join(statement.source for statement in extract_definitions(notebook, [name], 256)), names)
     return names[name]
 
 
@@ -45,6 +47,7 @@ def test_counting_and_darkening():
     count, darken = function("1", "count_levels"), function("1", "darken_pixels")
     for image in map(random_image, SEEDS):
         assert_array_equal(count(image, reference.levels(image)), reference.counts(image))
+        assert_array_equal(darken(image), image // 3, strict=True)
         assert_array_equal(darken(image, 2), image.astype(int) * 2 // 3)
 
 
@@ -93,7 +96,9 @@ def test_stored_notebook_reads_well(name):
     for cell in cells:
         assert r"\operatorname" not in cell.source  # GitHub refuses it
         assert cell.cell_type == "code" or "\n#" not in cell.source  # a section starts a cell, so it can be untagged
-        assert cell.metadata.get("jupyter", {}).get("source_hidden", False) == ("remove-input" in tags(cell))
+        is_folded = cell.metadata.get("jupyter", {}).get("source_hidden", False)
+        assert is_folded == ("remove-input" in tags(cell) and "cross-check" not in tags(cell))
+        assert not re.search(r"h\.checked_|full_range|\bpictures?\b|\bshares?\b", cell.source)
     assert Path(NOTEBOOKS, name).stat().st_size < 1.5e6
 
 
@@ -104,6 +109,24 @@ def test_each_function_is_a_solution_with_its_check_in_plain_sight(task):
     after = notebook.cells[cell.number]
     assert "solution" in cell.tags and after.source == f"h.check({FUNCTIONS[task]})"
     assert "remove-input" not in tags(after) and "$$" in after.outputs[0].data["text/markdown"]
+
+
+@pytest.mark.parametrize("name", read_notebooks("1-4"))
+def test_each_question_follows_the_figures_and_tables_that_it_names(name):
+    code_above = ""
+    for cell in read_notebooks("1-4")[name].cells:
+        for label in re.findall(r"(?:Figure|Table) \d+", cell.metadata.get("question", "")):
+            assert f'"{label}. ' in code_above
+        code_above += cell.source if cell.cell_type == "code" else ""
+
+
+@pytest.mark.parametrize(("part", "option"), [("2", "FORMULA"), ("2", "ROUNDING"), ("3", "RULE"), ("4", "RULE")])
+def test_mistyped_option_stops_before_any_work(monkeypatch, part, option):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (notebook,) = read_notebooks(part).values()
+    parameters, imports, choices = (cell.source for cell in code_cells(notebook)[:3])
+    with pytest.raises(ValueError, match=f"{option} must be {' or '.join(map(repr, METHODS[option]))}, not 'Typo'"):
+        exec("\n".join([parameters, f"{option} = 'Typo'", imports, choices]), {})
 
 
 def selections():
