@@ -118,7 +118,7 @@ class Document:
                 printed[previous_start:previous_start] = blocks
             elif blocks:
                 previous_start = len(printed)
-                printed += _continued(printed[-1] if printed else None, blocks, cell)
+                printed += _join_to_previous(printed[-1] if printed else None, blocks, cell)
         return printed
 
     def _cell_blocks(self, cell: NotebookNode, place: str, macros: Macros) -> list[Block]:
@@ -170,7 +170,7 @@ class Document:
                 warnings.warn(f"{place}: {loss}", stacklevel=1)
             name = f"image-{len(self.images)}{image.extension}"
             self.images[name] = image
-            tag.attrs = {"src": name, "alt": re.sub(r"^Figure \d+\W+", "", alt), "width": _width(tag, image)}
+            tag.attrs = {"src": name, "alt": re.sub(r"^Figure \d+[.:] ", "", alt), "width": _width(tag, image)}
             if tag.parent and tag.parent.name == "p" and len(tag.parent.contents) == 1:
                 _make_figure(tag.parent, alt, from_helpers)
 
@@ -212,7 +212,7 @@ def _top_heading(blocks: list[Block]) -> Tag | None:
     """Return the only `#` heading, if it opens the notebook and holds nothing that a title block cannot print."""
     landmarks = [tag for block in blocks for tag in block.fragment.find_all([HEADING, "pre"])]
     top = [tag for tag in landmarks if tag.name == "h1"]
-    return top[0] if top and top == landmarks[:1] and not top[0].find(["script", "img"]) else None
+    return top[0] if top and top == landmarks[:1] and not top[0].find(["script", "img", "br"]) else None
 
 
 def _make_figure(paragraph: Tag, alt: str, from_helpers: bool) -> None:
@@ -225,10 +225,11 @@ def _make_figure(paragraph: Tag, alt: str, from_helpers: bool) -> None:
         paragraph.wrap(Tag(name="div", attrs={"data-block": "drawing"}))
     elif not EDITORS_ALT_TEXT.fullmatch(alt):
         paragraph.append(caption)
+        caption["class"] = "alt-text"  # a caption that is typed next to the image takes its place
         find_math(caption)
 
 
-def _continued(previous: Block | None, blocks: list[Block], cell: NotebookNode) -> list[Block]:
+def _join_to_previous(previous: Block | None, blocks: list[Block], cell: NotebookNode) -> list[Block]:
     """Return a cell's blocks, given the block above: an exercise's solution, or a list, may run across cells."""
     if CellTag.EXERCISE in tags(cell) and cell.cell_type == "markdown":
         return _split_off_solution(blocks[0])
@@ -240,7 +241,7 @@ def _continued(previous: Block | None, blocks: list[Block], cell: NotebookNode) 
 
 
 def _is_cited(entry: Tag, text: str) -> bool:
-    """An entry that opens with a bold label, such as "Zuiderveld (1994).", is listed only if the text names it."""
+    """Return whether the text names an entry's bold label, such as "Zuiderveld (1994).". One with no label counts."""
     return entry.strong is None or entry.strong.get_text().rstrip(".") in text
 
 

@@ -78,7 +78,7 @@ class PDFExporter(ReportExporter):
 
 
 def _warn_of_stderr(name: str, notebook: NotebookNode, brief: bool) -> None:
-    """A report leaves out what cells wrote to stderr. A build repeats it in the terminal; here it is only named."""
+    """Name each cell that wrote to stderr, which a report leaves out."""
     for number, cell in enumerate(own_cells(notebook), start=1):
         wrote = any(output.get("name") == "stderr" and output.text.strip() for output in cell.get("outputs", []))
         if wrote and is_printed(cell, brief) and CellTag.REMOVE_OUTPUT not in tags(cell):
@@ -86,7 +86,7 @@ def _warn_of_stderr(name: str, notebook: NotebookNode, brief: bool) -> None:
 
 
 def recorded_environment(notebook: NotebookNode) -> str:
-    """Say only what the notebook itself records: it may have been run on another machine."""
+    """Return the environment as far as the notebook records it, since it may have run on another machine."""
     exported = f"Exported with nbconvert {version('nbconvert')} and Typst {version('typst')}."
     language = notebook.metadata.get("language_info", {})
     if "version" not in language:

@@ -29,7 +29,7 @@ def cjk_family(text: str) -> str:
     return "Noto Sans CJK TC"
 
 
-def choices(folder: Path) -> Iterator[typst.Fonts]:
+def font_sets(folder: Path) -> Iterator[typst.Fonts]:
     """Yield our fonts and those in `folder`; then also the system's, which are slow to scan and differ by machine."""
     bundled = [str(Path(str(FONT_PATH)).parent), str(folder)]
     yield typst.Fonts(include_system_fonts=False, font_paths=bundled)
@@ -42,7 +42,7 @@ def users_folder() -> Path:
 
 
 def copy_figure_fonts(folder: Path) -> None:
-    """Typst takes whole folders, and Matplotlib's own also holds a font that draws a box for any character."""
+    """Copy the figures' font. Typst takes whole folders, and Matplotlib's has a font that draws any letter as a box."""
     package = find_spec("matplotlib")  # importing it would be slow
     source = Path(str(package and package.origin)).parent / "mpl-data" / "fonts" / "ttf"
     for style in ("", "-Bold", "-Oblique", "-BoldOblique"):

@@ -9,6 +9,7 @@ import re
 from histreport.export import fonts, pandoc
 from histreport.export.document import Document
 from histreport.export.latex import fix_mathml
+from histreport.imaging.rendering import data_uri
 from histreport.templating import render
 
 IMAGE = re.compile(r'<img src="(?P<name>image-\d+\.\w+)"(?P<attributes>[^>]*)>')
@@ -35,7 +36,7 @@ def web_page(document: Document) -> str:
 
 
 def _contents(body: str) -> list[dict[str, str]]:
-    """List the headings as pandoc set them, so that their math is set too."""
+    """List the headings as pandoc wrote them, so that their math is rendered too."""
     headings = [found.groupdict() for found in HEADING.finditer(body)]
     return [heading | {"html": LINK_OR_IMAGE.sub("", heading["html"])} for heading in headings]
 
@@ -46,8 +47,7 @@ def _embed(tag: re.Match[str], document: Document) -> str:
     if image.from_helpers and image.extension == ".svg":
         alt = re.search(r'alt="([^"]*)"', tag["attributes"])
         return _inline(image.data.decode(), prefix=name.removesuffix(".svg"), alt=alt[1] if alt else "")
-    data = base64.b64encode(image.data).decode()
-    return f'<img src="data:{mimetypes.guess_type(name)[0]};base64,{data}"{tag["attributes"]}>'
+    return f'<img src="{data_uri(str(mimetypes.guess_type(name)[0]), image.data)}"{tag["attributes"]}>'
 
 
 def _inline(svg: str, prefix: str, alt: str) -> str:

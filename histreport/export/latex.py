@@ -29,7 +29,7 @@ TEX = {
     r"\\fbox(\{[^{}]*\})": r"\\boxed{\\text\1}",
 }
 SIZES = ["tiny", "scriptsize", "footnotesize", "small", "normalsize", "large", "Large", "LARGE", "huge", "Huge"]
-COMMANDS = {  # those that pandoc refuses, or sets wrongly for Typst
+COMMANDS = {  # those that pandoc refuses, or converts wrongly for Typst
     **{rf"\{size}": "" for size in SIZES},
     **dict.fromkeys([r"\nonumber", r"\notag", r"\mathstrut", r"\mathnormal", r"\mathop", r"\hfill"], ""),
     **dict.fromkeys([r"\!", r"\negthinspace", r"\negmedspace", r"\negthickspace"], ""),
@@ -109,7 +109,7 @@ RULE = "0.06em solid"
 
 
 class Macros:
-    """In Jupyter a macro holds for the rest of the notebook; pandoc knows only those in the formula itself."""
+    """A notebook's TeX macros. In Jupyter they hold for all later cells, but pandoc knows only a formula's own."""
 
     def __init__(self) -> None:
         self.definitions: dict[str, str] = {}
@@ -180,7 +180,7 @@ def _plain_tex(formula: str) -> str:
 
 
 def _with_lines(formula: str) -> str:
-    """pandoc allows a line break only in an environment."""
+    """Put a formula with line breaks in an environment, since pandoc allows them only there."""
     if len(_split(formula, NEXT_ROW)) == 1:
         return formula
     name = "aligned" if len(_split(formula, NEXT_CELL)) > 1 else "gathered"
@@ -279,7 +279,7 @@ def _mark_lines(found: re.Match[str], after: str, before: str) -> str:
 
 
 def _mark_fences(found: re.Match[str], after: str, before: str) -> str:
-    """Typst stretches a fence by itself only if it has a partner, which `\\left.` and `\\right.` deny it."""
+    """Mark a fence that is paired with `\\left.` or `\\right.`, since Typst stretches only pairs by itself."""
     right = RIGHT.match(after, _end_of_group(after, 0))
     if right:
         body, rest = after[: right.start()], after[right.end() :]

@@ -26,19 +26,22 @@ KIND = r"""(?:
     | (?P<Table> (?<![a-z])tab(?:le)? | (?:\b|(?<=[如見见]))表 )
     | (?P<Equation> (?<![a-z])eq(?:uation|n)? )
 )"""
+ABBREVIATION_DOT = r"(?: (?<![a-z]{5}) \. )?"  # after a longer word, as in "a table. 256 levels", it ends a sentence
 NUMBER = r"(?: \(\d+\) | \d++ )"
 SEPARATOR = r"(?: ,?\s(?:and|or|to)\s | ,\s* | \s?[-–]\s? )"
 MENTION = re.compile(
     rf"""
-    {KIND} (?P<plural>s)? \.?\s* {NUMBER}
+    {KIND} (?P<plural>s)? {ABBREVIATION_DOT} \s* {NUMBER}
     (?(plural) (?:{SEPARATOR}{NUMBER})*+ )  # as in "Figures 1, 2 and 4"
     (?! [.-]\d | \sof\s )                   # "Figure 3.19" and "Figure 3 of the book" are someone else's
+    (?-i: (?! _ | \.[a-z] ) )               # "fig1.png" is a file
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+UNCAPTIONED = {"Figure": "img:not(figure:has(figcaption:not(.alt-text)) *)", "Table": "table:not(:has(caption))"}
 CAPTION_LABEL = re.compile(
     rf"""
-    \s* {KIND} \.?\s* (?P<number>\d+) (?![.-]?\d)
+    \s* {KIND} {ABBREVIATION_DOT} \s* (?P<number>\d+) (?![.-]?\d)
     (?-i: (?!\s*[a-z,']) ) [.:]?    # "Figure 2 shows" opens a sentence, not a caption
     """,
     re.IGNORECASE | re.VERBOSE,
@@ -163,12 +166,12 @@ def _mark_typed_captions(blocks: list[Block]) -> None:
         found = CAPTION_LABEL.match(words)
         if not found or found["Equation"]:
             continue
-        uncaptioned = "img:not([data-block=drawing] *)" if found["Figure"] else "table:not(:has(caption))"
+        uncaptioned = UNCAPTIONED[_kind(found)]
         for neighbor in elements[max(index - 1, 0) : index + 2]:
             if neighbor.css.match(uncaptioned) or neighbor.select_one(uncaptioned):
                 element["data-caption"] = ""
                 if element.name == "p":  # it is centered, as the image or table is
                     element.wrap(Tag(name="div", attrs={"data-alignment": "center"}))
-                if neighbor.figcaption:  # made of the image's alt text, which the typed caption replaces
-                    neighbor.figcaption.decompose()
+                if alt_text := neighbor.select_one("figcaption.alt-text"):
+                    alt_text.decompose()
                 break

@@ -191,7 +191,7 @@ def _printable(output: NotebookNode, place: str) -> NotebookNode:
 
 
 def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """A progress bar arrives in many pieces, each of which overwrites the last."""
+    """Join neighboring texts, since a progress bar arrives in many pieces that overwrite each other."""
     joined = []
     for is_text, group in groupby(outputs, lambda output: "text" in output):
         if is_text:

@@ -98,9 +98,9 @@ def _compile(document: Document, folder: Path, body: str, figure_scale: float = 
     data["cjk"] = fonts.cjk_family(body + json.dumps(data, ensure_ascii=False))
     main = folder / "report.typ"
     main.write_text(pandoc.template("report.typ").replace("// BODY", body), encoding="utf-8")
-    for choice in fonts.choices(folder):
+    for font_set in fonts.font_sets(folder):
         try:
-            compiler = typst.Compiler(str(main), font_paths=choice, sys_inputs={"report": json.dumps(data)})
+            compiler = typst.Compiler(str(main), font_paths=font_set, sys_inputs={"report": json.dumps(data)})
             pdf_data: Any = compiler.compile(pdf_standards="a-2b")  # PDF/A forbids a box for a missing character
             return Layout(pdf_data, **json.loads(compiler.query("<layout>", field="value", one=True)))
         except typst.TypstError as error:

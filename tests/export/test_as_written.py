@@ -100,6 +100,11 @@ def test_mention_of_an_unusual_caption_is_printed(caption):
     assert pdf_text(export([ran("", drawn()), text(caption), text("See Figure 4.")], "pdf")).count("Figure4") == 2
 
 
+def test_caption_in_html_is_not_replaced(folder):
+    source = '<figure><img src="g.png"><figcaption>The cat</figcaption></figure>\n\nFigure 1: it is dark'
+    assert page(export([text(source)], "html", folder)).figcaption.get_text() == "The cat"
+
+
 def test_page_break_in_code_is_text():
     pdf = export([text("```\n\\newpage\n```\n\nType `\\newpage`."), ran("", "\\newpage\n")], "pdf")
     assert len(pdf_pages(pdf)) == 1 and pdf_text(pdf).count("\\newpage") == 3

@@ -42,6 +42,7 @@ def headings(document):
         ("如圖1所示，見Figure 2與直方圖 1，代表 1", "如圖3所示，見Figure 4與直方圖 1，代表 1"),
         ("Figure 1 & a < b", "Figure 3 & a < b"),
         ("Figure 1 of the book, Fig. 1.19, Figure 2-3, config 1, a stable 1, Eq. (1.2)", None),
+        ("See the figure. 2 pixels differ in fig1.png, table_1 and fig2_dark", None),
         ("Eq. (1) of the book, Figures 1 and 2 of the slides", None),
     ],
 )
