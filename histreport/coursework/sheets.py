@@ -39,7 +39,9 @@ class Sheet:
         cells = [cell.strip() for cell in self.rows[line]]
         for index, cell in enumerate(cells):
             if cell and (index >= len(columns) or not columns[index]):
-                raise ValueError(f"line {line} has a cell under no column, {cell!r}")
+                raise ValueError(
+                    f"the cell {cell!r} is under no column; put quotes around a cell that holds {self.separator!r}"
+                )
         return dict(zip(columns, cells, strict=False))
 
     def to_bytes(self) -> bytes:

@@ -1,10 +1,10 @@
-"""`histreport grade`: a class in; grades.csv, index.html and each student's feedback out."""
+"""`histreport grade`: mark a class, and write the grades, the teacher's pages and each student's feedback."""
 
 import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,54 +13,80 @@ import psutil
 
 from histreport import ReportError
 from histreport.coursework.rubric import Rubric, read_rubric, rows_for
+from histreport.coursework.selection import own_tasks
 from histreport.diagnosis.input_variants import read
-from histreport.grading import pages, similarity
-from histreport.grading.archives import Submission, unpack
-from histreport.grading.autograde import ROWS, Marked, Workspace, mark_work, new_workspace
-from histreport.grading.file_types import counted, some_of
-from histreport.grading.limits import MEMORY_LIMIT
+from histreport.grading import counted, pages, similarity, some_of
+from histreport.grading.archives import Submission, files, name_in, unpack
+from histreport.grading.autograde import AutogradeResult, Workspace, mark_work, new_workspace
+from histreport.grading.evidence import FILES, Evidence, content_digest, gather_evidence
+from histreport.grading.gradebook import FEEDBACK_ZIP, GRADEBOOK, fill_gradebook, pack_feedback, read_gradebook
+from histreport.grading.marks import TeacherMarks, read_marks
 from histreport.grading.options import GradeOptions
+from histreport.grading.pages import FEEDBACK, INDEX, MARKING
 from histreport.grading.results import RowResult, SubmissionResult, feedback_json, grades_csv
 from histreport.grading.roster import Roster, read_roster, students_in
+from histreport.grading.runner import MEMORY_LIMIT
+from histreport.imaging.writing import WRITTEN_LIST
+from histreport.publish import publish
 
-GRADES, INDEX, RESULTS = "grades.csv", "index.html", "results.json"
-BY_HAND = RowResult(False, "no automatic check exists for this row; mark it by hand", by_hand=True)
+GRADES, RESULTS = "grades.csv", "results.json"
+CLASS_FILES = (INDEX, MARKING, GRADES, GRADEBOOK, FEEDBACK_ZIP)
+OUTPUTS = (*CLASS_FILES, f"{FILES}/*", f"*/{FEEDBACK}", f"*/{RESULTS}")
+OWN_ROW = RowResult(False, "", by_hand=True, note="This row of your own has no automatic check.")
 
 
 def grade(options: GradeOptions) -> int:
     """Return 0 if everyone was graded, whatever their marks, and 2 if a submission could not be opened."""
-    rubric = _chosen_rows(read_rubric(options.rubric), options.tasks)
-    _vet_images(options.images)
+    own_rows = own_tasks(options.rubric)
+    rubric = _chosen_rows(read_rubric(options.rubric), options.tasks, own_rows)
+    _check_images(options.images)
+    gradebook = read_gradebook(options.gradebook, options.gradebook_column)
     out = options.out
-    with read_roster(options, reserved=(GRADES, INDEX)) as roster:
+    with read_roster(options, reserved=(*CLASS_FILES, FILES, WRITTEN_LIST)) as roster:
+        names = [submission.name for submission in roster.submissions]
+        teacher_marks = read_marks(options.marks, rubric, names) if options.marks else {}
         out.mkdir(parents=True, exist_ok=True)  # fails now, and not after the whole class has run
-        with tempfile.TemporaryDirectory(prefix=".drafts-", dir=out) as drafts:
-            grader = Grader(rubric, options, Path(drafts))
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as scratch:
+            draft = Path(scratch)
             _announce(roster, options)
+            grader = Grader(rubric, own_rows, teacher_marks, options, draft)
             graded = grader.grade_class(roster.submissions)
-            (grader.drafts / INDEX).write_bytes(pages.index(rubric, graded, roster.passed_over))
-            (grader.drafts / GRADES).write_bytes(grades_csv(rubric, graded))
-            _publish(grader.drafts, out)
 
-    for name, warning in grader.class_warnings.items():
-        warnings.warn(f"{name}: {warning}", stacklevel=1)
-    unopened = {name: one.problem for name, one in graded.items() if one.problem}
-    for name, problem in unopened.items():
-        print(f"histreport: {name}: {problem}", file=sys.stderr, flush=True)
-    print(f"Wrote {out / GRADES}, {out / INDEX}, and each submission's {pages.FEEDBACK} and {RESULTS}")
-    print(pages.headline(graded))
-    return 2 if unopened else 0
+            left_out = {}
+            if gradebook:
+                totals = {name: one.points(rubric) for name, one in graded.items() if not one.open_rows}
+                untouched = fill_gradebook(gradebook, roster.submissions, totals, draft / GRADEBOOK)
+                left_out[f"Not entered in {GRADEBOOK}"] = untouched
+                print(f"Filled in the gradebook's column {gradebook.sheet.header[gradebook.column]!r}")
+            feedback = {name: draft / name / FEEDBACK for name in names}
+            left_out[f"Not in {FEEDBACK_ZIP}"] = pack_feedback(roster.submissions, feedback, draft / FEEDBACK_ZIP)
+            (draft / INDEX).write_bytes(pages.index(rubric, graded, {"Passed over": roster.passed_over} | left_out))
+            (draft / MARKING).write_bytes(pages.marking(rubric, graded, grader.evidence, options, draft))
+            (draft / GRADES).write_bytes(grades_csv(rubric, graded))
+
+            written = [name for name in CLASS_FILES if (draft / name).exists()]
+            inputs = {path.resolve() for path in (options.marks, options.gradebook) if path}
+            publish(draft, out.resolve(), inputs, OUTPUTS, lasting=())
+
+    for warning in grader.class_warnings:
+        warnings.warn(warning, stacklevel=1)
+    for heading, reasons in left_out.items():
+        _print_names(heading, reasons)
+    print(f"Wrote {', '.join(written)}, and each submission's {FEEDBACK} and {RESULTS} in {out}")
+    return _summarize(graded, out)
 
 
-def _chosen_rows(rubric: Rubric, tasks: tuple[str, ...] | None) -> Rubric:
-    if tasks is not None:
-        rubric = rows_for(rubric, tasks)
-    if by_hand := [name for name in rubric if name not in ROWS]:
-        warnings.warn(f"no automatic check exists for {', '.join(by_hand)}; mark by hand", stacklevel=1)
-    return rubric
+def _chosen_rows(rubric: Rubric, tasks: tuple[str, ...] | None, own_rows: list[str]) -> Rubric:
+    if tasks is None:
+        return rubric
+    if not_chosen := [row for row in own_rows if row not in tasks]:
+        warnings.warn(
+            f"left out of the marks: {', '.join(not_chosen)}; to keep a row, list it in --tasks", stacklevel=1
+        )
+    return rows_for(rubric, tasks)
 
 
-def _vet_images(course: dict[str, Path]) -> None:
+def _check_images(course: dict[str, Path]) -> None:
     for name, path in course.items():
         try:
             read(path)
@@ -71,35 +97,51 @@ def _vet_images(course: dict[str, Path]) -> None:
 def _announce(roster: Roster, options: GradeOptions) -> None:
     if roster.is_one_student:
         print(f"{options.class_folder} looks like one student's work, and is graded as that")
-    for reason, names in roster.passed_over.items():
-        print(f"Passed over ({reason}): {', '.join(names)}")
+    _print_names("Passed over", roster.passed_over)
     print(f"Grading {counted(len(roster.submissions), 'submission')}", flush=True)
+
+
+def _print_names(heading: str, by_reason: Mapping[str, list[str]]) -> None:
+    for reason, names in by_reason.items():
+        print(f"{heading} ({reason}): {', '.join(names)}")
+
+
+def _summarize(graded: dict[str, SubmissionResult], out: Path) -> int:
+    """Print what is left for the teacher to do, and return the exit status."""
+    unmarked = {name: one.problem for name, one in graded.items() if one.problem}
+    for name, problem in unmarked.items():
+        print(f"histreport: {name}: {problem}", file=sys.stderr, flush=True)
+    if open_count := sum(len(one.open_rows) for one in graded.values()):
+        print(f"Open {out / MARKING} to mark the {counted(open_count, 'open row')}")
+    print(pages.headline(graded))
+    return 2 if unmarked else 0
 
 
 @dataclass
 class Grader:
-    """Writes each student's feedback as soon as it is known, so that only the marks stay in memory."""
+    """Marks a class. It writes each student's feedback and images as soon as they are known, to keep memory flat."""
 
     rubric: Rubric
+    own_rows: list[str]  # all that the teacher added to the rubric, chosen or not
+    teacher_marks: dict[str, TeacherMarks]
     options: GradeOptions
-    drafts: Path
-    prints: dict[str, similarity.Fingerprints] = field(default_factory=dict)
-    class_warnings: dict[str, str] = field(default_factory=dict)
+    draft: Path
+    evidence: dict[str, Evidence] = field(default_factory=dict)
+    fingerprints: dict[str, similarity.Fingerprints] = field(default_factory=dict)
+    class_warnings: list[str] = field(default_factory=list)
 
     def grade_class(self, submissions: list[Submission]) -> dict[str, SubmissionResult]:
         graded = {}
         for name, one in self.as_they_finish(submissions):
             graded[name] = one
             print(f"  [{len(graded)}/{len(submissions)}] {name}: {one.problem or one.total(self.rubric)}", flush=True)
-        for name, notes in similarity.classmate_notes(
-            self.prints
-        ).items():  # these name others, so no student sees them
+        for name, notes in similarity.classmate_notes(self.fingerprints).items():
             graded[name] = replace(graded[name], notes=(*graded[name].notes, *notes))
         return {submission.name: graded[submission.name] for submission in submissions}
 
     def as_they_finish(self, submissions: list[Submission]) -> Iterator[tuple[str, SubmissionResult]]:
-        """Threads suffice, as the work is in the kernels and in NumPy."""
-        with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(_workers()) as pool:  # on their images
+        """Grade several at once. Threads suffice, as the work is in other processes and in NumPy."""
+        with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(_workers()) as pool:  # about their images
             try:
                 left = {pool.submit(self.grade_one, submission): submission.name for submission in submissions}
                 while left:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
@@ -110,47 +152,53 @@ class Grader:
                 pool.shutdown(cancel_futures=True)
 
     def grade_one(self, submission: Submission) -> SubmissionResult:
+        name, seed = submission.name, self.options.seed
         try:
             with new_workspace() as workspace:
-                graded = self.mark(submission, workspace)
-                page = pages.feedback(submission.name, self.rubric, graded, self.options.seed, workspace.files)
+                graded, evidence = self.mark(submission, workspace)
         except Exception as error:  # whatever one submission does, the rest of the class is graded
             problem = _problem(error)
-            marks = dict.fromkeys(self.rubric, RowResult(False, problem, by_hand=True))
+            marks = dict.fromkeys(self.rubric, RowResult(False, "", by_hand=True))
             graded = SubmissionResult(marks, (f"{problem[0].upper()}{problem[1:]}.", *submission.notes), problem)
-            page = pages.feedback(submission.name, self.rubric, graded, self.options.seed, self.drafts)
-        folder = self.drafts / submission.name
+            evidence = Evidence()
+        graded = self.teacher_marks.get(name, TeacherMarks()).applied_to(graded)
+        self.evidence[name] = evidence
+        folder = self.draft / name
         folder.mkdir()
-        (folder / pages.FEEDBACK).write_bytes(page)
-        (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, self.options.seed, graded.notes))
+        (folder / FEEDBACK).write_bytes(pages.feedback(name, self.rubric, graded, seed, evidence, self.draft))
+        (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, seed, graded.comment))
         return graded
 
-    def mark(self, submission: Submission, workspace: Workspace) -> SubmissionResult:
-        notes = [*submission.notes, *unpack(submission, workspace.files)]
-        if not submission.is_from_site and (students := students_in(workspace.files)):
+    def mark(self, submission: Submission, workspace: Workspace) -> tuple[SubmissionResult, Evidence]:
+        root, rows = workspace.files, list(self.rubric)
+        notes = [*submission.notes, *unpack(submission, root)]
+        if not submission.is_from_site and (students := students_in(root)):
             warning = (
                 f"This looks like a class ({some_of(students)}), but was graded as one student. Give the folder or zip"
                 " that holds the students, and nothing else, as --class-folder (SUBMISSIONS= with make)."
             )
-            self.class_warnings[submission.name] = warning
+            self.class_warnings.append(f"{submission.name}: {warning}")
             notes.append(warning)
 
-        marked = mark_work(workspace, [row for row in self.rubric if row in ROWS], self.options)
-        self.prints[submission.name] = marked.prints
-        graded = SubmissionResult(
-            {row: _with_its_file(row, marked) for row in self.rubric}, was_run=bool(marked.graded_files)
-        )
-        notes += marked.notes
-        if graded.by_hand:
-            notes.append(f"Left at 0, to mark by hand: {', '.join(graded.by_hand)}.")
-        return replace(graded, notes=tuple(notes))
+        digest = content_digest(files(root))  # before a notebook can write there
+        result = mark_work(workspace, rows, self.options)
+        self.fingerprints[submission.name] = result.fingerprints
+        evidence = replace(gather_evidence(root, result, rows, self.own_rows, self.draft), digest=digest)
+        notes += result.notes
+        if result.is_untouched:
+            notes.append("The handout is untouched: no code was written in it.")
+        if unanswered := sum(not answer["text"] for answer in evidence.answers):
+            notes.append(f"Left {unanswered} of {counted(len(evidence.answers), 'written question')} unanswered.")
+        marks = {row: _with_its_notebook(row, result, root) for row in rows}
+        return SubmissionResult(marks, tuple(notes), was_run=bool(result.notebooks)), evidence
 
 
-def _with_its_file(row: str, marked: Marked) -> RowResult:
-    mark = marked.marks.get(row, BY_HAND)
-    if row not in marked.graded_files:
+def _with_its_notebook(row: str, result: AutogradeResult, root: Path) -> RowResult:
+    """Return a row's result, with the name of the notebook that it was judged by."""
+    mark = result.marks.get(row, OWN_ROW)
+    if mark.by_hand or row not in result.notebooks:
         return mark
-    return replace(mark, feedback=f"{mark.feedback}\nGraded: {marked.graded_files[row]}")
+    return replace(mark, feedback=f"{mark.feedback}\nGraded: {name_in(root, result.notebooks[row])}")
 
 
 def _problem(error: Exception) -> str:
@@ -163,18 +211,6 @@ def _problem(error: Exception) -> str:
 
 
 def _workers() -> int:
-    """One for each core, so long as memory could hold them all at half their limit."""
+    """Return how many submissions to grade at once: one for each core, if memory holds them at half their limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, min(cores, 2 * psutil.virtual_memory().available // MEMORY_LIMIT))
-
-
-def _publish(drafts: Path, out: Path) -> None:
-    """Replace each file whole, and grades.csv last. If a spreadsheet has that locked, keep the marks beside it."""
-    for draft in [*drafts.glob("*/*"), drafts / INDEX, drafts / GRADES]:
-        path = out / draft.relative_to(drafts)
-        path.parent.mkdir(exist_ok=True)
-        try:
-            draft.replace(path)
-        except OSError as error:
-            spare = draft.replace(path.with_stem(f"{path.stem}.new"))
-            raise ReportError(f"cannot replace {path}: {error.strerror}; the new marks are in {spare.name}") from None

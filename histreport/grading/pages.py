@@ -1,26 +1,31 @@
-"""index.html for the teacher, and feedback.html for each student. Each is one file, with no script."""
+"""The web pages: index.html and marking.html for the teacher, and feedback.html for each student."""
 
-import base64
+import hashlib
+import itertools
+import secrets
+import shlex
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
-import cv2
-import numpy as np
-
-from histreport import ReportError
-from histreport.coursework.rubric import Rubric
-from histreport.diagnosis.input_variants import plain, read
-from histreport.grading.file_types import counted, name_in
-from histreport.grading.results import RowResult, SubmissionResult, scores, seed_note
+from histreport.coursework.rubric import Row, Rubric
+from histreport.coursework.tasks import TASKS
+from histreport.grading import counted
+from histreport.grading.evidence import Evidence, Json, store_image
+from histreport.grading.image_checks import expected_image
+from histreport.grading.options import GradeOptions
+from histreport.grading.results import RowResult, SubmissionResult, as_text, seed_note
+from histreport.imaging.arrays import histogram
+from histreport.imaging.rendering import data_uri
 from histreport.templating import render
 
-FEEDBACK = "feedback.html"
-MAX_SIDE = 320  # pixels
-JPEG_QUALITY = 80
-IMAGES_SHOWN = 6  # for each row
+INDEX, MARKING, FEEDBACK = "index.html", "marking.html", "feedback.html"
+MAX_FEEDBACK_IMAGES = 6  # for each row
+CHART_BINS = 256
+
+Graded = Mapping[str, SubmissionResult]  # by the submission's name
 
 
 @dataclass(frozen=True)
@@ -29,64 +34,114 @@ class VerdictLabel:
     words: str
 
 
-@dataclass(frozen=True)
-class Thumbnail:
-    name: str
-    address: str  # a data: URL, or "" if the file is not an image
-
-
-def verdict(mark: RowResult) -> VerdictLabel:
+def automatic_verdict(mark: RowResult) -> VerdictLabel:
     if mark.passed:
         return VerdictLabel("right", "Right")
     if mark.by_hand:
-        return VerdictLabel("by-hand", "To be marked by hand")
-    return VerdictLabel("slip", "A slip") if mark.is_slip else VerdictLabel("wrong", "Not earned")
+        return VerdictLabel("open", "Not marked yet")
+    return VerdictLabel("partial", "A common mistake") if mark.is_slip else VerdictLabel("wrong", "Not earned")
 
 
-def headline(graded: Mapping[str, SubmissionResult]) -> str:
+def verdict(mark: RowResult, row: Row) -> VerdictLabel:
+    """Return the label of the mark that counts, which is the teacher's if there is one."""
+    if mark.teacher_mark is None:
+        return automatic_verdict(mark)
+    if mark.teacher_mark == row.points:
+        return VerdictLabel("right", "Right")
+    return VerdictLabel("partial", "Partly right") if mark.teacher_mark else VerdictLabel("wrong", "Not earned")
+
+
+def headline(graded: Graded) -> str:
     count = sum(bool(one.notes) for one in graded.values())
     return f"{count} of {counted(len(graded), 'submission')} {'needs' if count == 1 else 'need'} a look"
 
 
-def index(rubric: Rubric, graded: Mapping[str, SubmissionResult], passed_over: Mapping[str, list[str]]) -> bytes:
-    def urgency(name: str) -> tuple[bool, bool, bool, str]:
+def index(rubric: Rubric, graded: Graded, left_out: Mapping[str, Mapping[str, list[str]]]) -> bytes:
+    """Return the class's page. `left_out` lists names by what they were left out of, and then by the reason."""
+    groups: dict[str, list[str]] = {"Need a look": [], "Have open rows": [], "Nothing to look at": []}
+    for name in sorted(graded, key=lambda name: (not graded[name].problem, name.casefold())):
         one = graded[name]
-        return not one.problem, not one.is_unmarked, not one.by_hand, name.casefold()
-
-    names = sorted(graded, key=urgency)
-    groups = {
-        "Need a look": [name for name in names if graded[name].notes],
-        "Nothing to look at": [name for name in names if not graded[name].notes],
-    }
-    links = {name: f"./{quote(name, safe='')}/{FEEDBACK}" for name in graded}
-    values = {"headline": headline(graded), "groups": groups, "links": links, "passed_over": passed_over}
-    return _render("index.html", rubric=rubric, graded=graded, **values)
+        groups["Need a look" if one.notes else "Have open rows" if one.open_rows else "Nothing to look at"].append(name)
+    return _render(INDEX, rubric=rubric, graded=graded, headline=headline(graded), groups=groups, left_out=left_out)
 
 
-def feedback(name: str, rubric: Rubric, graded: SubmissionResult, seed: int, folder: Path) -> bytes:
-    """Return a student's page. `folder` holds their files, which are named from there."""
-    shown = {row: mark.images[:IMAGES_SHOWN] for row, mark in graded.marks.items()}
-    paths = {path for images in shown.values() for path in images}
-    thumbnails = {path: Thumbnail(name_in(folder, path), _small_copy(path)) for path in paths}
-    images = {row: [thumbnails[path] for path in paths] for row, paths in shown.items()}
+def feedback(name: str, rubric: Rubric, graded: SubmissionResult, seed: int, evidence: Evidence, out: Path) -> bytes:
+    """Return a student's page as one file, with the images that its verdicts rest on. `out` holds the evidence."""
+    images: dict[str, dict[str, str]] = {row: {} for row in rubric}
+    for row, links in evidence.images.items():
+        for link in links[:MAX_FEEDBACK_IMAGES]:
+            if link["address"] and not graded.marks[row].by_hand:
+                images[row][link["name"]] = data_uri("image/jpeg", (out / link["address"]).read_bytes())
     return _render(FEEDBACK, name=name, rubric=rubric, graded=graded, images=images, seed_note=seed_note(seed))
 
 
+def marking(
+    rubric: Rubric, graded: Graded, evidence: Mapping[str, Evidence], options: GradeOptions, out: Path
+) -> bytes:
+    """Return the page on which the teacher marks. It holds the class as JSON, for marking.js to show."""
+    rows = [
+        {"id": name, **vars(row), "isBuiltIn": name in TASKS, "expected": _expected(name, options, out)}
+        for name, row in rubric.items()
+    ]
+    students = []
+    for name, one in graded.items():
+        students.append(
+            {
+                "name": name,
+                "csvName": as_text(name),
+                "storageKey": _storage_key(name, evidence, options),
+                "notes": one.notes,
+                "problem": one.problem,
+                "comment": one.comment,
+                "results": {row: _row_json(mark, rubric[row]) for row, mark in one.marks.items()},
+                "evidence": vars(evidence[name]),
+            }
+        )
+    run = secrets.token_hex()  # tells this page from those of earlier runs
+    return _render(MARKING, data={"rows": rows, "students": students, "run": run, "command": _command_without_marks()})
+
+
+def _row_json(mark: RowResult, row: Row) -> Json:
+    return {
+        **vars(automatic_verdict(mark)),
+        "automatic": None if mark.by_hand else mark.automatic_score(row),
+        "feedback": mark.feedback,
+        "note": mark.note,
+        "bannedCalls": [str(call) for call in mark.banned_calls],
+        "hasBannedCall": any(not call.in_comment for call in mark.banned_calls),
+        "mark": mark.teacher_mark,
+        "comment": mark.comment,
+    }
+
+
+def _expected(row: str, options: GradeOptions, out: Path) -> Json | None:
+    """Return the right result of a row and its histogram, if the course's images determine them."""
+    image = expected_image(row, options.images, options.choices)
+    if image is None:
+        return None
+    counts = histogram(image)
+    binned = counts.reshape(-1, CHART_BINS, counts.shape[-1] // CHART_BINS).sum(axis=-1)  # one list for each channel
+    return {"address": store_image(image, out), "counts": binned.tolist(), "levels": counts.shape[-1]}
+
+
+def _storage_key(name: str, evidence: Mapping[str, Evidence], options: GradeOptions) -> str:
+    """Return the key under which a browser keeps a student's marks.
+
+    All pages on a disk share one storage, so the key tells apart classes, students, and two homeworks of one student.
+    It stays the same when the class is graded again, even with a late student added.
+    """
+    places = [path.resolve() for path in (options.out, options.class_folder) if path]
+    work = evidence[name].digest or [one.digest for one in evidence.values()]  # no file of theirs could be read
+    return hashlib.sha256(ascii([places, name, work]).encode()).hexdigest()[:24]
+
+
+def _command_without_marks() -> str:
+    """Return the command that is running now, for a shell in any folder, and without its --marks."""
+    pairs = itertools.pairwise(sys.argv)
+    words = [word for previous, word in pairs if "--marks" not in (previous, word.partition("=")[0])]
+    return f"cd {shlex.quote(str(Path.cwd()))} && {shlex.join([sys.executable, '-P', '-m', 'histreport', *words])}"
+
+
 def _render(template: str, **values: Any) -> bytes:
-    page = render(f"grading/templates/{template}", verdict=verdict, scores=scores, **values)
+    page = render(f"grading/templates/{template}", verdict=verdict, counted=counted, **values)
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
-
-
-def _small_copy(path: Path) -> str:
-    try:
-        image = plain(read(path))
-    except ReportError:
-        return ""
-    height, width = image.shape[:2]
-    scale = MAX_SIDE / max(height, width)
-    size = max(1, round(width * scale)), max(1, round(height * scale))
-    small = cv2.resize(image, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_NEAREST)
-    small = cv2.convertScaleAbs(small, alpha=255 / np.iinfo(image.dtype).max)  # never stretched: dark stays dark
-    as_opencv_orders_it = small[..., ::-1] if small.ndim == 3 else small
-    _, jpeg = cv2.imencode(".jpg", as_opencv_orders_it, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])
-    return f"data:image/jpeg;base64,{base64.b64encode(jpeg.tobytes()).decode()}"

@@ -4,12 +4,18 @@ import csv
 import io
 import json
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from histreport.coursework.rubric import Row, Rubric
+from histreport.coursework.source_scan import BannedCall
+
+# What a spreadsheet would not leave as typed: a formula or a truth value, a number, and a date or a time.
+EXCEL_FORMULA = re.compile(r"\s*[-=+@'#]|[\t\r]|(true|false)$", re.IGNORECASE)
+EXCEL_NUMBER = re.compile(r"\(?[$€£¥]?[\d.,]*\d[.,]?(e[-+]?\d+)?%?\)?", re.IGNORECASE)
+MONTH = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?|oct(ober)?|(sept|nov|dec)(ember)?"
+EXCEL_DATE = re.compile(rf"(?=.*\d)(?!.*\d{{5}})([\d\s.,:/-]|(?<=\d)[年月日]|{MONTH})+([ap]m)?", re.IGNORECASE)
+SHOWN_AS_TYPED = re.compile(r"[1-9][0-9]{0,10}")  # a plain student number survives, and still matches a roster
 
 
 @dataclass(frozen=True)
@@ -19,88 +25,112 @@ class RowResult:
     passed: bool
     feedback: str  # for the student
     is_slip: bool = False  # it failed only by a common mistake, and so earns the rubric's `slip` points
-    by_hand: bool = False  # the row is open: nothing here can judge it, so a person must
+    by_hand: bool = False  # nothing here can judge it, so a person must
     images: tuple[Path, ...] = ()  # those that the verdict rests on, or that may answer an open row; the best first
     note: str = ""  # for the grader alone, such as why the row is open
     mistakes: tuple[str, ...] = ()  # the short names of the common mistakes that were recognized
-    banned_calls: tuple[Any, ...] = ()  # on row R
+    banned_calls: tuple[BannedCall, ...] = ()
+    teacher_mark: float | None = None  # from the marks file; it replaces the verdict
+    comment: str = ""  # the teacher's, for the student
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the row still waits for the teacher's mark."""
+        return self.by_hand and self.teacher_mark is None
+
+    def automatic_score(self, row: Row) -> float:
+        if self.passed:
+            return row.points
+        return row.slip if self.is_slip else 0
+
+    def score(self, row: Row) -> float:
+        return self.automatic_score(row) if self.teacher_mark is None else self.teacher_mark
+
+    def standing_feedback(self, row: Row) -> str:
+        """Return the automatic feedback, unless it tells of a fault that the teacher's mark has overruled."""
+        has_accepted_the_work = self.score(row) > 0 if self.by_hand else self.teacher_mark == row.points
+        return "" if has_accepted_the_work and not self.passed else self.feedback
+
+
+@dataclass(frozen=True)
+class SubmissionResult:
+    marks: dict[str, RowResult]
+    notes: tuple[str, ...] = ()  # what the teacher should look at; no student sees them
+    problem: str = ""  # why the submission could not be opened
+    was_run: bool = False  # so the seed of the trials matters
+    comment: str = ""  # the teacher's, on the whole submission
+
+    @property
+    def open_rows(self) -> list[str]:
+        return [row for row, mark in self.marks.items() if mark.is_open]
+
+    @property
+    def banned_calls(self) -> list[BannedCall]:
+        return list(dict.fromkeys(call for mark in self.marks.values() for call in mark.banned_calls))
+
+    def points(self, rubric: Rubric) -> float:
+        return sum(scores(rubric, self.marks).values())
+
+    def total(self, rubric: Rubric) -> str:
+        """Return words such as "25 / 45 so far"."""
+        if len(self.open_rows) == len(self.marks):
+            return "not marked"
+        most = sum(row.points for row in rubric.values())
+        return f"{self.points(rubric):g} / {most:g}{' so far' if self.open_rows else ''}"
 
 
 def scores(rubric: Rubric, marks: dict[str, RowResult]) -> dict[str, float]:
-    return {name: _score(row, marks[name]) for name, row in rubric.items()}
+    return {name: marks[name].score(row) for name, row in rubric.items()}
 
 
-def _score(row: Row, mark: RowResult) -> float:
-    if mark.passed:
-        return row.points
-    return row.slip if mark.is_slip else 0
-
-
-def feedback_json(rubric: Rubric, marks: dict[str, RowResult], seed: int, notes: Sequence[str] = ()) -> str:
-    """Return results.json, in Gradescope's format."""
-    earned = scores(rubric, marks)
-    tests: list[dict[str, Any]] = [
-        {
-            "name": f"{name} {row.requirement}",
-            "number": name,
-            "score": earned[name],
-            "max_score": row.points,
-            "status": "passed" if marks[name].passed else "failed",
-            "output": marks[name].feedback,
-        }
-        for name, row in rubric.items()
-    ]
-    return json.dumps({"output": "\n".join([*notes, seed_note(seed)]), "tests": tests}, indent=2)
+def feedback_json(rubric: Rubric, marks: dict[str, RowResult], seed: int, comment: str = "") -> str:
+    """Return results.json, in Gradescope's format. Like feedback.html, it holds only what the student may read."""
+    tests = []
+    for name, row in rubric.items():
+        mark = marks[name]
+        is_passed = mark.passed if mark.teacher_mark is None else mark.teacher_mark == row.points
+        lines = ["Not marked yet." if mark.is_open else "", mark.comment, mark.standing_feedback(row)]
+        tests.append(
+            {
+                "name": f"{name} {row.requirement}",
+                "number": name,
+                "score": mark.score(row),
+                "max_score": row.points,
+                "status": "passed" if is_passed else "failed",
+                "output": "\n".join(filter(None, lines)),
+            }
+        )
+    return json.dumps({"output": f"{comment}\n{seed_note(seed)}".lstrip(), "tests": tests}, indent=2)
 
 
 def seed_note(seed: int) -> str:
     return f"The trials used seed {seed}. To repeat them, set HISTREPORT_SEED={seed}."
 
 
-# What Excel would not leave as typed: a formula, a truth value, or a number, date or time in any of its spellings.
-EXCEL_FORMULA = re.compile(r"\s*[-=+@'#]|[\t\r]|(true|false)$", re.IGNORECASE)
-EXCEL_NUMBER = re.compile(
-    r"(?=.*\d)([\W\d]|e|[ap]m|[年月日]|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)+", re.IGNORECASE
-)
-SHOWN_AS_TYPED = re.compile(r"[1-9][0-9]{0,10}")  # a plain student number survives, and still matches a roster
-
-
-@dataclass(frozen=True)
-class SubmissionResult:
-    marks: dict[str, RowResult]
-    notes: tuple[str, ...] = ()  # what a person should look at
-    problem: str = ""  # why the submission could not be opened
-    was_run: bool = False  # so the seed of the trials matters
-
-    @property
-    def by_hand(self) -> list[str]:
-        return [row for row, mark in self.marks.items() if mark.by_hand]
-
-    @property
-    def is_unmarked(self) -> bool:
-        """Tell a 0 that nobody has earned."""
-        return len(self.by_hand) == len(self.marks)
-
-    def total(self, rubric: Rubric) -> str:
-        if self.is_unmarked:
-            return "not marked"
-        earned, most = sum(scores(rubric, self.marks).values()), sum(row.points for row in rubric.values())
-        return f"{earned:g} / {most:g}{' so far' if self.by_hand else ''}"
-
-
 def grades_csv(rubric: Rubric, graded: dict[str, SubmissionResult]) -> bytes:
-    has_notes = any(one.notes for one in graded.values())
+    """Return grades.csv, which has a `note` column only if there is any note."""
+    notes = {name: _note_cell(one) for name, one in graded.items()}
+    has_notes = any(notes.values())
     file = io.StringIO()
     writer = csv.writer(file)
     writer.writerow(["submission", *map(as_text, rubric), "total", *(["note"] if has_notes else [])])
     for name, one in graded.items():
-        earned = list(scores(rubric, one.marks).values())
-        numbers = [f"{points:g}" for points in [*earned, sum(earned)]]
-        writer.writerow([as_text(name), *numbers, *([as_text(" ".join(one.notes))] if has_notes else [])])
-    return file.getvalue().encode("utf-8-sig", errors="replace")  # Excel needs the mark to read UTF-8
+        numbers = [f"{points:g}" for points in [*scores(rubric, one.marks).values(), one.points(rubric)]]
+        writer.writerow([as_text(name), *numbers, *([as_text(notes[name])] if has_notes else [])])
+    return file.getvalue().encode("utf-8-sig", errors="replace")  # Excel needs the byte order mark to read UTF-8
+
+
+def _note_cell(one: SubmissionResult) -> str:
+    notes = list(one.notes)
+    if one.banned_calls and "R" in one.open_rows:
+        notes.append(f"Banned calls: {', '.join(dict.fromkeys(call.routine for call in one.banned_calls))}.")
+    if one.open_rows:
+        notes.append(f"Left at 0, to mark by hand: {', '.join(one.open_rows)}.")
+    return " ".join(notes)
 
 
 def as_text(name: str) -> str:
     """Put an apostrophe before a name that a spreadsheet would run as a formula, or rewrite as a number or a date."""
-    is_changed = EXCEL_FORMULA.match(name) or (EXCEL_NUMBER.fullmatch(name) and not SHOWN_AS_TYPED.fullmatch(name))
+    is_rewritten = EXCEL_NUMBER.fullmatch(name) or EXCEL_DATE.fullmatch(name)
+    is_changed = EXCEL_FORMULA.match(name) or (is_rewritten and not SHOWN_AS_TYPED.fullmatch(name))
     return f"'{name}" if is_changed else name

@@ -27,8 +27,8 @@ def test_class_of_folders_and_zips(command, tmp_path, monkeypatch):
     monkeypatch.setenv("HISTREPORT_SEED", "77")
     own_work(tmp_path / "packed/top folder")
     shutil.make_archive(tmp_path / "class/王小明", "zip", tmp_path / "packed")
-    slip = own_work(tmp_path / "class/=1+1", function=solutions.equalize("c * 254 // N"))
-    (slip / "rubric.csv").write_text("id,points,requirement\nR,100,Mine")
+    mistaken = own_work(tmp_path / "class/=1+1", function=solutions.equalize("c * 254 // N"))
+    (mistaken / "rubric.csv").write_text("id,points,requirement\nR,100,Mine")
     (tmp_path / "class/broken.zip").write_text("not a zip")
     before = snapshot(tmp_path / "class")
 
@@ -48,8 +48,7 @@ def test_class_of_folders_and_zips(command, tmp_path, monkeypatch):
 def test_own_rubric_and_a_typed_formula(command, tmp_path):
     own_work(tmp_path / "student")
     Path("r.csv").write_text("id,points,requirement\nB1,1,Bright\nR,2.5,By hand\nD1,4,Essay")
-    with pytest.warns(UserWarning, match="D1; mark by hand"):
-        status, _, _ = command("grade", "student", "--rubric", "r.csv", "--formula", "cdf_min", "--out", "out")
+    status, _, _ = command("grade", "student", "--rubric", "r.csv", "--formula", "cdf_min", "--out", "out")
     assert status == 0 and grades("out") == {
         "student": {"B1": "0", "R": "2.5", "D1": "0", "total": "2.5", "note": "Left at 0, to mark by hand: D1."}
     }
@@ -81,12 +80,29 @@ def test_same_name_twice_loses_nobody(command):
     assert list(grades()) == ["hw", "HW (2)", "grades.csv (2)"]
 
 
-@pytest.mark.parametrize("name", ["=A1", "+1", "-x", "@x", "007", "1E5", "3-4", "Mar 1", "TRUE", "1" * 16])
+@pytest.mark.parametrize(
+    "name", ["=A1", "+1", "-x", "@x", "007", "1E5", "3-4", "Mar 1", "TRUE", "1" * 16, "5 pm", "3月4日", "(5)", "50%"]
+)
 def test_name_that_excel_would_change_is_marked_as_text(name):
     assert as_text(name) == f"'{name}"
 
 
-@pytest.mark.parametrize("name", ["B00000000", "10812345", "10812345_王小明", "May", "hw 3"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "B00000000",
+        "10812345",
+        "10812345_王小明",
+        "May",
+        "hw 3",
+        "PM25",
+        "E5",
+        "mary1",
+        "decker2",
+        "10812345 (2)",
+        "10812345-2",
+    ],
+)
 def test_other_names_are_left_alone(name):
     assert as_text(name) == name
 
@@ -105,7 +121,7 @@ def test_gradescope_recipe(checkout, tmp_path):
         (tools / name).chmod(0o755)
     project.env |= {"PATH": str(tools), "PYTHONPATH": ""}
 
-    setup, run = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/graders.md").read_text("utf-8"), re.DOTALL)
+    setup, run = re.findall(r"```bash\n(.*?)```", (ROOT / "docs/gradescope.md").read_text("utf-8"), re.DOTALL)
     for script in (setup, run):
         done = project.run("bash", "-c", script.replace("/autograder", str(autograder)), cwd=autograder)
         assert done.returncode == 0, done.stderr

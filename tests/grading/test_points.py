@@ -21,13 +21,13 @@ def test_bad_rubric_is_refused(tmp_path, rows):
         read_rubric(tmp_path / "r.csv")
 
 
-def test_slip_column_may_be_blank_or_left_off(tmp_path):
+def test_column_for_common_mistakes_may_be_blank_or_left_off(tmp_path):
     (tmp_path / "r.csv").write_text("id,points,requirement,Slip\nA2,10,x,7.5\nA3,15,y,\nR,5,z")
     assert [row.slip for row in read_rubric(tmp_path / "r.csv").values()] == [7.5, 0, 0]
 
 
 @pytest.mark.parametrize(("slip", "cause"), [("11", "more than its 10"), ("half", "must be a number")])
-def test_bad_slip_is_refused(tmp_path, slip, cause):
+def test_bad_points_for_a_common_mistake_are_refused(tmp_path, slip, cause):
     (tmp_path / "r.csv").write_text(f"id,points,requirement,slip\nA2,10,x,{slip}")
     with pytest.raises(ReportError, match=cause):
         read_rubric(tmp_path / "r.csv")
@@ -46,7 +46,7 @@ def test_trailing_comma_is_accepted_but_a_cell_under_no_column_is_not(tmp_path):
     (tmp_path / "r.csv").write_text("id,points,requirement\nD1,5,Discussion,\n")
     assert read_rubric(tmp_path / "r.csv") == {"D1": Row(5, "Discussion")}
     (tmp_path / "r.csv").write_text("id,points,requirement\nD1,2,5,Discussion\n")
-    with pytest.raises(ReportError, match="line 2 has a cell under no column"):
+    with pytest.raises(ReportError, match="'Discussion' is under no column"):
         read_rubric(tmp_path / "r.csv")
 
 
