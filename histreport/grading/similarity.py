@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from histreport import METHODS, NOTEBOOKS
-from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, reachable, statements
+from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, statements
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.specialize import specialize
 from histreport.coursework.tasks import FUNCTIONS
@@ -29,11 +29,10 @@ APART_FROM = "apart from names, comments and layout; no points were taken"
 
 def fingerprints(cells: list[Cell], rows: list[str]) -> Fingerprints:
     """Return the fingerprints of these rows' functions in the graded cells, each with the functions that it calls."""
-    definitions = [one for cell in cells for one in cell.statements if one.defines]
-    latest = {name: statement for statement in definitions for name in statement.defines}
-    functions = {name: statement for name, statement in latest.items() if _is_function(statement)}
-    wanted = [name for name in COMPARED if name in functions and name in map(FUNCTIONS.get, rows)]
-    return {name: _of_each_variant(name, _with_its_calls(name, functions)) for name in wanted}
+    # A notebook may define a variant of a function under a top-level `if`.
+    code = [one for cell in cells for one in cell.statements if _is_function(one) or isinstance(one.node, ast.If)]
+    source = "\n".join(statement.source for statement in code)
+    return {name: _of_each_variant(name, source) for name in COMPARED if name in map(FUNCTIONS.get, rows)}
 
 
 def fingerprints_in(folder: Path) -> Fingerprints:
@@ -83,12 +82,6 @@ def _is_function(statement: Statement) -> bool:
     return False
 
 
-def _with_its_calls(name: str, functions: dict[str, Statement]) -> str:
-    """Return the source of a function and of all those that it reaches."""
-    reached = reachable([name], lambda caller: sorted(functions[caller].needs & functions.keys()))
-    return "\n".join(functions[one].source for one in reached)
-
-
 @lru_cache(CELLS_REMEMBERED)
 def _of_each_variant(name: str, source: str) -> frozenset[str]:
     """Return a fingerprint for each choice of FORMULA, ROUNDING and RULE, as a hand-in is specialized to one."""
@@ -107,18 +100,19 @@ class Normalizer:
     """
 
     def __init__(self, source: str) -> None:
-        self.functions = {name: one.node for one in statements(source) for name in one.defines}
+        self.functions = {name: one.node for one in statements(source) if _is_function(one) for name in one.defines}
         self.outer: list[str] = []  # functions, modules and parameters
         self.local: list[str] = []
         self.bound: set[str] = set()  # the names that the current function binds
 
     def tokens_from(self, function: str) -> list[str]:
+        """Return the tokens of a function, and of all those that it calls."""
         while isinstance(alias := getattr(self.functions.get(function), "value", None), ast.Name):
             del self.functions[function]
             function = alias.id
         tokens: list[str] = []
         self.outer = [function]
-        for name in self.outer:  # which grows meanwhile
+        for name in self.outer:  # which grows as calls are found
             if node := self.functions.get(name):
                 self.local, self.bound = [], set(_bound_in(node)) - {name}
                 tokens += self.tokens(node)

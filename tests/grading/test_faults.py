@@ -15,26 +15,27 @@ pytestmark = pytest.mark.slow
 ROWS = {1: "A1 A2 R", 2: "A3 B1 B2 C1 R", 3: "B3 R", 4: "C2 R"}
 EQUALIZED = "A3 B1 B2"
 NOTEBOOK, FIGURES, COLOR = "notebooks/*", "histreport/imaging/figures.py", "histreport/imaging/color.py"
-DARKENED = "equalized = h.checked_picture(equalize_pixels, darkened, L)"
+EQUALIZE = "equalized = equalize_pixels(darkened.copy(), L)"
+READ_SOURCE = "source = h.read_rgb(SOURCE)"
 
 FAULTS = {  # name: part, file, old, new, rows that must fail
-    "loop skips level 255": (1, NOTEBOOK, "counts[v] += 1", "counts[v] += v < 255", "A1"),
-    "count borrowed": (1, NOTEBOOK, "    return counts", "    return h.histogram(image)", "A1 R"),
-    "divide by 2": (1, NOTEBOOK, "v * thirds // 3", "v * thirds // 2", "A2"),
-    "wrong image shown": (1, NOTEBOOK, '{"Divided by 3": third,', '{"Divided by 3": two_thirds,', "A2"),
-    "wrong bars shown": (1, NOTEBOOK, '{"Divided by 3": third_counts,', '{"Divided by 3": counts,', "A2"),
+    "loop skips level 255": (1, NOTEBOOK, "n[r] += 1", "n[r] += r < 255", "A1"),
+    "counted by helpers": (1, NOTEBOOK, "+= 1\n    return n", "+= 1\n    return h.histogram(image)", "A1 R"),
+    "divide by 2": (1, NOTEBOOK, "thirds * r // 3", "thirds * r // 2", "A2"),
+    "wrong image shown": (1, NOTEBOOK, "h.show({title: darkened}", "h.show({title: image}", "A2"),
+    "wrong bars shown": (1, NOTEBOOK, "counts={title: counts}", "counts={title: n}", "A2"),
     "autoscaled display": (1, FIGURES, ", vmin=0, vmax=white", "", "A2"),
-    "axis label missing": (1, FIGURES, "ax.set_xlabel(", "dict(a=", "A1 A2"),
+    "axis label missing": (1, FIGURES, "ax.set_xlabel(", "str.format(", "A1 A2"),
     "OpenCV in helpers": (1, "helpers.py", "def cdf(", "import cv2\n_lookup = cv2.LUT\ndef cdf(", "R"),
-    "254 for 255": (2, NOTEBOOK, "scaled = (L - 1) *", "scaled = (L - 2) *", EQUALIZED),
-    "rounded up": (2, NOTEBOOK, "else np.round(scaled)", "else np.ceil(scaled)", EQUALIZED),
-    "table borrowed": (2, NOTEBOOK, "= equalization_table(counts)", "= h.equalization_lut(counts)", f"{EQUALIZED} R"),
+    "254 for 255": (2, NOTEBOOK, "return (L - 1) *", "return (L - 2) *", EQUALIZED),
+    "rounded up": (2, NOTEBOOK, "return np.round(s)", "return np.ceil(s)", EQUALIZED),
+    "table from helpers": (2, NOTEBOOK, "quantize(transformation(c))", "h.equalization_lut(n)", f"{EQUALIZED} R"),
     "red and blue swapped in gray": (2, COLOR, "COLOR_RGB2GRAY", "COLOR_BGR2GRAY", "B1 B2"),
     "original equalized, not the darkened": (2, NOTEBOOK, "original // 3", "original", "A3"),
     "wrong image saved": (2, NOTEBOOK, '"02_dark_equalized", dark_equalized', '"02_dark_equalized", dark', "B2"),
-    "table scaled by 8": (2, NOTEBOOK, "scaled = top * F", "scaled = 8 * F", "C1"),
-    "aliased library call": (2, NOTEBOOK, DARKENED, "from cv2 import equalizeHist as e\nequalized = e(darkened)", "R"),
-    "> for >=": (3, NOTEBOOK, "while G[k] < aim:", "while G[k] <= aim and G[k] < G[-1]:", "B3"),
+    "table scaled by 8": (2, NOTEBOOK, "scaled = highest_level * cdf", "scaled = 8 * cdf", "C1"),
+    "aliased library call": (2, NOTEBOOK, EQUALIZE, "from cv2 import equalizeHist as e\nequalized = e(darkened)", "R"),
+    "> for >=": (3, NOTEBOOK, "np.searchsorted(G, s)", 'np.searchsorted(G, s, "right").clip(0, G.argmax())', "B3"),
     "result by another rule": (
         3,
         NOTEBOOK,
@@ -42,10 +43,10 @@ FAULTS = {  # name: part, file, old, new, rows that must fail
         '"03_matched", h.match(source, reference, rule="nearest")',
         "B3",
     ),
-    "red and blue swapped on reading": (3, NOTEBOOK, "return image if", "return image[..., ::-1] if", "B3"),
+    "red and blue swapped on reading": (3, NOTEBOOK, READ_SOURCE, f"{READ_SOURCE}[..., ::-1]", "B3"),
     "red and blue swapped in figures": (3, FIGURES, "image[::step, ::step]", "image[::step, ::step, ::-1]", "B3"),
-    "function negates the rate": (4, NOTEBOOK, "-rate * np.linspace", "rate * np.linspace", "C2"),
-    "cell negates the rate": (4, NOTEBOOK, "counts.tolist(), RATE)", "counts.tolist(), -RATE)", "C2"),
+    "function negates the rate": (4, NOTEBOOK, "scaled_exp(-rate * z", "scaled_exp(rate * z", "C2"),
+    "cell negates the rate": (4, NOTEBOOK, "n.tolist(), RATE)", "n.tolist(), -RATE)", "C2"),
     "a fault in helpers' mathematics": (2, "helpers.py", "def equalize(", "def _equalize(", ""),
 }
 
