@@ -41,18 +41,6 @@ class AutogradeResult:
     is_untouched: bool = False  # it is the handout, with no code written
     fingerprints: similarity.Fingerprints = field(default_factory=dict)
 
-    @property
-    def prints(self) -> similarity.Fingerprints:
-        return self.fingerprints
-
-    @property
-    def graded_files(self) -> dict[str, str]:
-        return {row: path.name for row, path in self.notebooks.items()}
-
-
-ROWS = AUTOMATIC_ROWS
-Marked = AutogradeResult
-
 
 @dataclass(frozen=True)
 class Workspace:
