@@ -133,11 +133,14 @@ def start_of(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Submission:
+    """One student's files, and what the course site says about them."""
+
     name: str
     paths: dict[Path, str]  # the files and folders, each with the name that the student gave it
     notes: tuple[str, ...] = ()  # for the teacher
     problem: str = ""  # why its part of the class's download could not be extracted
     is_from_site: bool = False  # a course site says that these are one student's
+    attempt: str = ""  # the date of the upload, in a form that sorts as text
     student_id: str = ""  # what a gradebook calls the student
     id_column: str = ""  # the header of the gradebook's column of such ids, if the site has a fixed one
     feedback_name: str = ""  # the name under which the site takes a feedback page back

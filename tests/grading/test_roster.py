@@ -55,6 +55,10 @@ CLASSES = {  # the files, and those of each student
             "HW_03_1003_third": {"HW_03_1003_third.ipynb"},
         },
     ),
+    "files with numbers that are not Canvas's, and a mistyped one": (
+        ["hw_3_1081001_a.py", "hw_3_1081002_b.py", "lab_2_1081003_c.py"],
+        {name: {f"{name}.py"} for name in ("hw_3_1081001_a", "hw_3_1081002_b", "lab_2_1081003_c")},
+    ),
     "Blackboard in Chinese": (
         [f"Lab 2_s01_尝试_{DATE}_a.py", f"Lab 2_s01_尝试_{DATE}_b.txt", f"Lab 2_s02_尝试_{DATE}_a.py"],
         {"s01": {"a.py", "b.txt"}, "s02": {"a.py"}},
