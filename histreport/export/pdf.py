@@ -22,7 +22,8 @@ IMPORTS = '#import "math.typ" as markers\n'
 FIGURE_SCALES = (0.8, 0.7, 0.6)
 SMALL_FIGURES = 0.75  # below this scale, a figure's labels would be too small to read
 NEARLY_EMPTY = 0.25  # of the last page's height
-EXTRA_MARGINS = (-0.3, 0.6, 1.2)  # cm at the top and bottom: to save a nearly empty last page, or else to fill it more
+NARROW_MARGIN = -0.3  # cm added at the top and at the bottom, to save a page
+WIDE_MARGINS = (0.6, 1.2)  # likewise, to move more onto a nearly empty last page
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,18 @@ def _fit(document: Document, folder: Path, max_pages: int | None, min_figure_sca
         return layout
 
     scale = 1.0
-    smaller_scales = [*(step for step in FIGURE_SCALES if step > min_figure_scale), min_figure_scale]
+    scales = [*(step for step in FIGURE_SCALES if step > min_figure_scale), min_figure_scale]
+    attempts = [*((step, 0.0) for step in scales), (min_figure_scale, NARROW_MARGIN)]
     while layout.pages > max_pages:
-        if not smaller_scales:
+        if not attempts:
             return full_size
-        scale = smaller_scales.pop(0)
+        scale, extra_margin = attempts.pop(0)
         if scale < SMALL_FIGURES:
             _enlarge_labels(document, folder)
-        layout = _compile(document, folder, body, scale)
+        layout = _compile(document, folder, body, scale, extra_margin)
 
     if layout.pages > 1 and layout.last_page_used < NEARLY_EMPTY:
-        for extra_margin in EXTRA_MARGINS:
+        for extra_margin in (NARROW_MARGIN, *WIDE_MARGINS):
             other = _compile(document, folder, body, scale, extra_margin)
             if other.pages <= layout.pages and other.last_page_used >= NEARLY_EMPTY:
                 return other

@@ -76,3 +76,8 @@ def test_hand_in_does_not_end_on_a_nearly_empty_page(paragraphs):
     document = report([text("# A\n\n" + "words\n\n" * paragraphs)], brief=True)
     plain, balanced = (pdf_pages(fitted(document, max_pages)) for max_pages in (None, 4))
     assert empty_share(plain[-1]) > 0.75 > empty_share(balanced[-1]) and len(balanced) <= len(plain)
+
+
+def test_narrower_margins_keep_a_hand_in_within_its_pages():
+    document = report([text("# A\n\n" + "words\n\n" * 101)], brief=True)
+    assert [len(pdf_pages(fitted(document, max_pages))) for max_pages in (None, 2, 1)] == [3, 2, 3]
