@@ -3,6 +3,7 @@
 import re
 import shutil
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,7 +72,9 @@ def test_pages_hold_the_algorithm_and_no_helpers(checkout, choice):
     project = checkout("1-6")
     project.histreport("handin", choice)
     words = " ".join(sheet.extract_text() for sheet in pdf_pages(project.root / "build/report.pdf"))
-    assert not re.findall(r"\bh\.\w+|\b(?:RESULTS|IMAGE|FORMULA|ROUNDING|RULE|RATE|CLIP|TILES|helpers)\b", words)
+    assert not re.findall(
+        r"\bh\.\w+|\b(?:RESULTS|IMAGE|FORMULA|ROUNDING|RULE|RATE|CLIP|TILES|helpers|follows this)\b", words
+    )
     _, after_conclusion = words.rsplit("Conclusion", 1)
     assert "Figure" not in after_conclusion
     if assignment := ASSIGNMENTS.get(choice.partition("=")[2]):
@@ -83,7 +86,7 @@ def test_printed_code_holds_the_chosen_rule_and_is_what_ran(checkout):
     project = checkout("3")
     project.histreport("handin", "--tasks=B3", "--rule=nearest", "--title=Mine")
     words = pdf_text(project.root / "build/report.pdf")
-    assert words.startswith("Mine") and "below_is_nearer" in words and "step_heights" not in words
+    assert words.startswith("Mine") and "halfway" in words and words.count("defmatching_lut") == 1
     expected = h.match(project.result("03_source"), project.result("03_reference"), rule="nearest")
     assert_array_equal(project.result("03_matched"), expected)
     assert "RULE" not in (unzipped(project) / "main.py").read_text()
@@ -181,6 +184,16 @@ def test_a_task_of_the_teachers_own(checkout):
     assert project.histreport("handin").stderr == ""
     folder = unzipped(project)
     assert "print(6*7)42" in pdf_text(folder / "report.pdf") and "01_original" in rerun(project, folder)
+
+
+def test_main_py_from_stored_notebooks(checkout):
+    project = checkout()
+    shutil.copytree(Path(__file__).parents[1] / "released/v1_2", project.root, dirs_exist_ok=True)
+    h.write_image(project.root / "mine/a.png", photo())
+    assert project.histreport("handin", "--tasks=C1", "--pictures=mine").stderr == ""
+    folder = unzipped(project)
+    assert_same_results(project, rerun(project, folder))
+    assert "790  0.193  0.193    1.35    1" in project.python(folder / "main.py").stdout
 
 
 def test_main_py_on_a_terminal_that_cannot_show_its_folder(checkout):

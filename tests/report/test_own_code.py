@@ -24,7 +24,7 @@ ZEROS = {
 MADE = "01_divided_by_3 01_darkened_to_two_thirds 02_equalized 02_dark_equalized 02_overexposed_equalized"
 
 
-def test_functions_that_return_zeros_give_black_results_and_a_report_that_says_so(checkout):
+def test_functions_that_return_zeros_give_black_results_and_one_warning_each(checkout):
     project = checkout("1-4")
     for name, source in ZEROS.items():
         project.rewrite(name, source)
@@ -33,16 +33,18 @@ def test_functions_that_return_zeros_give_black_results_and_a_report_that_says_s
     assert not any(project.result(name).any() for name in [*MADE.split(), "03_matched", "04_exponential"])
     assert project.result("01_original").any()
     words = page(project.root / "build/report.html").get_text()
-    assert words.count("none of the usual formulas") == 5 and "by at most 255" in words
+    assert "not correct" not in words.lower() and "h.check" not in words and "by at most 255" in words
     empty = [project.result(f"{name}_histogram") for name in ("01_original", "01_shuffled", "01_divided_by_3")]
     assert_array_equal(empty[0], empty[2])
 
 
 def test_printed_equation_follows_an_edited_function(checkout):
     project = checkout("2")
-    project.edit("notebooks/02*", 'if ROUNDING == "floor" else np.round(scaled)', "")
+    project.edit("notebooks/02*", "return np.round(s)", "return np.floor(s)")
     project.histreport("build", "--tasks=B2", "--only=html")
-    equation = page(project.root / "build/report.html").select_one("math[display=block] annotation").get_text()
+    (equation,) = [
+        tag.get_text() for tag in page(project.root / "build/report.html").select("[display=block] annotation")
+    ]
     assert "floor" in equation and r"c_{\min}" in equation
     assert "FORMULA" not in page(project.root / "build/report.html").get_text()
     assert_array_equal(project.result("02_dark_equalized"), h.equalize(project.result("02_dark"), rounding="floor"))
