@@ -22,6 +22,7 @@ from histreport.imaging.reading import EXTENSIONS
 MAX_BYTES = 500_000_000
 MAX_FILES = 10_000
 MAX_NESTING = 3  # archives within archives
+MAX_DEPTH = 100  # folders within folders
 MAX_NAME_LENGTH = 240  # bytes; disks allow 255
 SUFFIX_BYTES = 10
 CHUNK_BYTES = 1 << 20
@@ -276,9 +277,10 @@ def extract_download(archive: Path, folder: Path) -> dict[Path, str]:
 
 
 def _write_entries(members: Iterable["Member"], folder: Path) -> dict[Path, str]:
-    entries = defaultdict(list)  # the members in each file or folder at the top
+    """Write each file or folder at the top under limits of its own, and return why each failed one failed."""
+    entries = defaultdict(list)  # the members of each
     for member in members:
-        if member.parts:  # an archive may list the folder itself
+        if member.parts:  # an archive may list the enclosing folder too
             is_folder = len(member.parts) > 1 or member.open is None
             entries[member.parts[0], is_folder].append(replace(member, parts=member.parts[1:]))
     folders = [name for name, is_folder in entries if is_folder and not is_clutter(name)]
@@ -292,7 +294,7 @@ def _write_entries(members: Iterable["Member"], folder: Path) -> dict[Path, str]
         if is_folder:
             path.mkdir()
         try:
-            if is_folder and folders == [name]:  # the only folder may hold the whole class
+            if is_folder and folders == [name] and len(path.parts) < MAX_DEPTH:  # it may hold the whole class
                 problems |= _write_entries(inside, path)
             elif not is_clutter(name):
                 _write(inside, path, ExtractionBudget())
@@ -325,6 +327,8 @@ def _within(budget: ExtractionBudget, members: Iterable[Member]) -> Iterator[Mem
     """Yield the files that are not clutter, and count each one against the budget."""
     for member in members:
         if member.open and not any(map(is_clutter, member.parts)):
+            if len(member.parts) > MAX_DEPTH:
+                raise ReportError(f"its folders are more than {MAX_DEPTH} deep; {ASK_AGAIN}")
             budget.spend(member.size)
             yield member
 

@@ -108,7 +108,7 @@ def _ids_in(sheet: Sheet, column: int) -> dict[str, list[int]]:
     lines = defaultdict(list)
     for line, row in sheet.records.items():
         cell, next_cell, *_ = [*map(folded, row[column : column + 2]), "", ""]
-        ids = {cell.removeprefix("#")}  # Brightspace puts this sign before an id
+        ids = {cell.removeprefix("#").removesuffix(".0")}  # Brightspace writes #101, and pandas may write 101.0
         ids |= {f"{cell} {next_cell}", f"{next_cell} {cell}"}  # a first name and a last name, in either order
         if column == 0 and (participant := PARTICIPANT.fullmatch(cell)):
             ids.add(f"participant {participant[1]}")

@@ -47,6 +47,19 @@ def test_nothing_leaves_the_scratch_folder_and_clutter_stays_out(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"a.zip", "scratch"}
 
 
+@pytest.mark.parametrize("bad", [["bad/a", "bad/a/b"], ["bad/" * 1500 + "a"]], ids=["file and folder", "too deep"])
+@pytest.mark.parametrize("others", [[], ["../../up/a.py", "/root/a.py", "up"]])
+def test_download_stays_in_its_folder_and_a_bad_name_costs_one_entry(tmp_path, bad, others):
+    (tmp_path / "class").mkdir()
+    download = zipped(tmp_path / "a.zip", dict.fromkeys([*bad, *others], ""))
+    problems = archives.extract_download(download, tmp_path / "class")
+    assert {path.name for path in tmp_path.iterdir()} == {"a.zip", "class"}
+    assert all(path.is_relative_to(tmp_path / "class/bad") for path in problems)
+    if others:
+        assert list(problems) == [tmp_path / "class/bad"]
+        assert {"up/a.py", "root/a.py", "up (2)"} <= set(snapshot(tmp_path / "class"))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp950", "gbk"])
 def test_chinese_names_in_an_unmarked_encoding(tmp_path, encoding):
     name = "成功.png".encode(encoding)  # in Big5, one of these bytes is a backslash

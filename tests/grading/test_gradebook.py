@@ -32,6 +32,7 @@ SHEETS = {
         "cp950",
         "HW3 marks,Fall,,\r\n\r\n姓名,ID,HW3,備註\r\n許功蓋,101,{},\r\n二,102,,\r\n",
     ),
+    "Canvas, saved by pandas": (CANVAS, "HW3", "utf-8", ",ID,HW3\n0,,45.0\n1,101.0,{}\n2,102.0,\n"),
     "Moodle in German": (
         ["first_7_assignsubmission_file/a.py", "second_17_assignsubmission_file/a.py"],
         "Bewertung",
@@ -163,3 +164,18 @@ def test_feedback_is_named_for_the_site(tmp_path, names, packed, left_out):
 def test_no_feedback_zip_for_other_sites(tmp_path):
     assert pack_feedback(submissions(tmp_path, SHEETS["Blackboard"][0]), {}, tmp_path / "feedback.zip") == {}
     assert not (tmp_path / "feedback.zip").exists()
+
+
+def test_command_refuses_a_bad_column_first_and_then_enters_the_finished(command, tmp_path):
+    submissions(tmp_path, CANVAS)
+    (tmp_path / "sheet.csv").write_text("Student,ID,HW3 (77)\nA,101,\nB,102,7\n")
+    (tmp_path / "marks.csv").write_text("submission,A1,R\nfirst_101,8,10\nsecond_102,8,\n")
+    grade = ["grade", "--class-folder=class", "--tasks=A1", "--marks=marks.csv", "--gradebook=sheet.csv", "--out=out"]
+    status, _, error = command(*grade, "--gradebook-column", "HW4")
+    assert status == 2 and "'HW3 (77)'" in error and not (tmp_path / "out").exists()
+
+    status, out, _ = command(*grade, "--gradebook-column", "HW3")
+    assert status == 0 and "(not fully marked): second_102" in out
+    assert (tmp_path / "out/gradebook.csv").read_text() == "Student,ID,HW3 (77)\nA,101,18\nB,102,7\n"
+    with zipfile.ZipFile(tmp_path / "out/feedback.zip") as archive:
+        assert archive.read("first_101_9001_feedback.html") == (tmp_path / "out/first_101/feedback.html").read_bytes()
