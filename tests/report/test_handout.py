@@ -27,7 +27,7 @@ def equalize_pixels(image, levels):
     cdf = np.cumsum(count_levels(image, levels)) / image.size
     return np.round((levels - 1) * cdf).astype(image.dtype)[image]
 """
-TABLE = "p = n / sum(n)\nF = p.cumsum()\nscaled = F * 7\nrounded = scaled.round().astype(int)"
+TABLE = "p_r = n_k / sum(n_k)\ncdf = p_r.cumsum()\nscaled = cdf * 7\ns_k = scaled.round().astype(int)"
 
 
 def unpacked(teacher, *options):
