@@ -12,7 +12,6 @@ import tempfile
 import textwrap
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -261,11 +260,11 @@ def _close_gaps_in_numbers(notebook: NotebookNode) -> None:
         old_numbers = dict.fromkeys(re.findall(definition, whole))
         new_numbers = {old: str(new) for new, old in enumerate(old_numbers, start=1)}
         for cell in notebook.cells:
-            cell.source = re.sub(mention, partial(_renumbered, new_numbers), cell.source)
+            cell.source = _renumbered(cell.source, mention, new_numbers)
 
 
-def _renumbered(new_numbers: dict[str, str], number: re.Match[str]) -> str:
-    return new_numbers.get(number[0], number[0])
+def _renumbered(text: str, mention: str, new_numbers: dict[str, str]) -> str:
+    return re.sub(mention, lambda number: new_numbers.get(number[0], number[0]), text)
 
 
 def blank_helpers(source: str) -> str:

@@ -8,7 +8,8 @@ import sys
 import nbformat
 import pytest
 
-from histreport.coursework.notebooks import BLANK_ANSWER
+from histreport.coursework.notebooks import BLANK_ANSWER, QUESTION, read_notebooks
+from histreport.coursework.selection import for_tasks
 from histreport.coursework.tasks import ASSIGNMENTS, FUNCTIONS
 from histreport.report.handout import blank_helpers, blank_notebook
 from tests.grading import solutions
@@ -66,8 +67,8 @@ def test_whole_round(checkout, course):
     assert marked.returncode == 0, marked.stdout
     assert re.findall(r"^(\w+) .* pass ", marked.stdout, re.M) == [*tasks, "R"]
 
-    warnings = student.histreport("handin", "--student-id=B1").stderr.splitlines()
-    assert len(warnings) == given.count("Your answer here") > 2 and all("unanswered" in line for line in warnings)
+    warnings = student.histreport("handin", "--student-id=B1").stderr
+    assert warnings.count("unanswered") == given.count("Your answer here") > 2
     for path in student.root.glob("notebooks/*.ipynb"):
         student.edit(f"notebooks/{path.name}", BLANK_ANSWER, "My own words.")
     assert student.histreport("handin", "--student-id=B1").stderr == ""
@@ -135,6 +136,22 @@ def test_notebooks_that_do_not_mark_their_answers_are_refused(checkout):
     done = project.python("-m", "histreport", "handout", "--assignment=ntu")
     assert done.returncode == 2 and "cell 8 holds an answer" in done.stderr
     assert not (project.root / "build").exists()
+
+
+@pytest.mark.parametrize("course", ASSIGNMENTS)
+def test_questions_follow_their_figures_and_no_cell_is_empty_or_links_away(course):
+    tasks = ASSIGNMENTS[course].tasks
+    for notebook in for_tasks(read_notebooks(), tasks).values():
+        blank_notebook(notebook, {}, tasks)
+        shown = []
+        for cell in notebook.cells:
+            assert cell.source.strip() and not re.findall(r"http|2/3|thirds|import cv2", cell.source)
+            named = re.findall(r"(?:Figure|Table) \d+", cell.source)
+            if cell.cell_type == "code":
+                shown += named
+            elif QUESTION in cell.source:
+                assert set(named) <= set(shown)
+        assert shown
 
 
 def blanked(*cells, values=None, tasks=()):
