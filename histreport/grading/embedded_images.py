@@ -9,28 +9,22 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from PIL import Image, ImageOps
+
 from histreport import ReportError
-from histreport.grading import archives
+from histreport.grading.archives import ExtractionBudget
 from histreport.imaging.reading import EXTENSIONS
 
-REPORTS = (".pdf", ".docx", ".pptx", ".odt", ".odp")  # all but the first are zips
-DOCUMENTS = (*REPORTS, ".ipynb")
+DOCUMENTS = (".pdf", ".ipynb", ".docx", ".pptx", ".odt", ".odp")  # the last four are zips
 MEDIA_FOLDERS = ("media", "Pictures")  # where those zips keep the images that a page shows
 NOTEBOOK_IMAGES = {"image/png": ".png", "image/jpeg": ".jpg"}
 BYTES_PER_PIXEL = 3  # of a PDF's image, once decoded
+VERTICAL_SCALE = 3  # its place in a PDF's transformation matrix
 MAX_NAME_LENGTH = 60
 
 Embedded = Iterator[tuple[str, bytes]]  # each image's file name and contents
 
 logging.getLogger("pypdf").setLevel(logging.CRITICAL)  # it reports each flaw that it repairs
-
-
-class ExtractionBudget(archives.ExtractionBudget):
-    def spend(self, size: int) -> None:
-        if self.files < 1 or size > self.bytes:
-            raise ReportError("it holds more than the limits allow")
-        self.bytes -= size
-        self.files -= 1
 
 
 def extract_images(document: Path, budget: ExtractionBudget) -> Iterator[Path]:
@@ -82,23 +76,46 @@ def _in_pdf(document: Path, budget: ExtractionBudget) -> Embedded:
     from pypdf import PdfReader  # imported late: it is slow to load, and many classes never need it
 
     seen: set[int] = set()
-    streams = (stream for page in PdfReader(document).pages for stream in _image_streams(page, seen))
-    for number, stream in enumerate(streams, start=1):
-        budget.spend(abs(stream["/Width"] * stream["/Height"]) * BYTES_PER_PIXEL)
-        if "/Filter" in stream and "/DCTDecode" in stream["/Filter"]:  # a JPEG file, which must not be compressed again
-            yield f"image {number}.jpg", stream.get_data()
-        else:
-            image, file = stream.decode_as_image({"compress_level": 0}), io.BytesIO()
-            (image.convert("RGB") if image.mode == "CMYK" else image).save(file, "PNG", compress_level=1)
-            yield f"image {number}.png", file.getvalue()
+    for page_number, page in enumerate(PdfReader(document).pages, start=1):
+        images = _drawn_images(page.get_contents(), page, seen)
+        for number, (stream, is_flipped) in enumerate(images, start=1):
+            name = f"page {page_number}, image {number}"
+            budget.spend(abs(stream["/Width"] * stream["/Height"]) * BYTES_PER_PIXEL)
+            if "/Filter" in stream and "/DCTDecode" in stream["/Filter"]:  # a JPEG must not be compressed again
+                yield f"{name}.jpg", stream.get_data()
+            else:
+                yield f"{name}.png", _as_png(stream.decode_as_image({"compress_level": 0}), is_flipped)
 
 
-def _image_streams(page: Any, seen: set[int]) -> Iterator[Any]:
-    """Yield the images that a page or a form refers to, once each. This spares parsing the page's text."""
-    if "/Resources" not in page or "/XObject" not in page["/Resources"]:
+def _drawn_images(content: Any, owner: Any, seen: set[int], is_flipped: bool = False) -> Iterator[tuple[Any, bool]]:
+    """Yield each new image that a page or a form draws, and whether it is stored upside down, as Matplotlib's are."""
+    from pypdf.generic import ContentStream
+
+    if content is None or b"Do" not in content.get_data():  # it draws no image, so its text need not be parsed
         return
-    for reference in page["/Resources"]["/XObject"].values():
-        if reference.idnum not in seen:
-            seen.add(reference.idnum)
-            stream = reference.get_object()
-            yield from [stream] if stream.get("/Subtype") == "/Image" else _image_streams(stream, seen)
+    saved_states = []
+    for operands, operator in content.operations:
+        if operator == b"q":
+            saved_states.append(is_flipped)
+        elif operator == b"Q" and saved_states:
+            is_flipped = saved_states.pop()
+        elif operator == b"cm":
+            is_flipped ^= operands[VERTICAL_SCALE] < 0
+        elif operator == b"Do":
+            stream = owner["/Resources"]["/XObject"][operands[0]]
+            if stream.indirect_reference.idnum in seen:
+                continue
+            seen.add(stream.indirect_reference.idnum)
+            if stream["/Subtype"] == "/Image":
+                yield stream, is_flipped
+            else:  # a form, such as a figure that was itself a PDF
+                flips = "/Matrix" in stream and stream["/Matrix"][VERTICAL_SCALE] < 0
+                its_owner = stream if "/Resources" in stream else owner
+                yield from _drawn_images(ContentStream(stream, None), its_owner, seen, is_flipped ^ flips)
+
+
+def _as_png(image: Image.Image, is_flipped: bool) -> bytes:
+    upright = ImageOps.flip(image) if is_flipped else image
+    file = io.BytesIO()
+    (upright.convert("RGB") if image.mode == "CMYK" else upright).save(file, "PNG", compress_level=1)
+    return file.getvalue()

@@ -9,9 +9,9 @@ from histreport.coursework.tasks import TASKS
 from histreport.diagnosis.banned_calls import SAME_RESULT_AS
 from histreport.diagnosis.formulas import DIVIDED, EQUALIZED, MATCHED, TWO_THIRDS, Choices, Formula
 from histreport.diagnosis.search import Original
-from histreport.grading.archives import files
-from histreport.grading.embedded_images import DOCUMENTS, ExtractionBudget
-from histreport.grading.file_types import name_in, some_of
+from histreport.grading import some_of
+from histreport.grading.archives import ExtractionBudget, files, name_in
+from histreport.grading.embedded_images import DOCUMENTS
 from histreport.grading.image_search import Finding, ImageSearch, course_image
 from histreport.grading.results import RowResult
 from histreport.imaging.arrays import Array
@@ -74,10 +74,6 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
     notes = [f"{row}: {result.note}" for row, result in results.items() if row != "R" and result.banned_calls]
     notes += _some([f"Not read: {name_in(root, path)}: {cause}." for path, cause in search.unread.items()])
     return ImageResults(results, notes, search.images)
-
-
-def mark_by_images(root: Path, rows: list[str], course: dict[str, Path], choices: Choices) -> dict[str, RowResult]:
-    return check_images(root, rows, course, choices).rows
 
 
 def expected_image(row: str, course: dict[str, Path], choices: Choices) -> Array | None:

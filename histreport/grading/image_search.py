@@ -17,7 +17,8 @@ from histreport.diagnosis.formulas import EQUALIZED, MATCHED, Choices
 from histreport.diagnosis.input_variants import plain
 from histreport.diagnosis.save_effects import RESCALED, SavedImage, open_saved
 from histreport.diagnosis.search import Original, sample
-from histreport.grading.embedded_images import ExtractionBudget, extract_images
+from histreport.grading.archives import ExtractionBudget
+from histreport.grading.embedded_images import extract_images
 from histreport.imaging.arrays import Array
 from histreport.imaging.color import to_gray
 from histreport.imaging.decoding import FORMATS

@@ -397,6 +397,15 @@ def test_a_jpeg_comes_out_of_a_pdf_as_it_went_in(check):
     assert states(results.rows) == "earned" and [path.read_bytes() for path in results.images] == [jpeg]
 
 
+@pytest.mark.parametrize("inside_a_report", [False, True])
+def test_an_image_that_a_pdf_stores_upside_down_is_turned_upright(mark, inside_a_report):
+    figure, file = Figure(), io.BytesIO()
+    figure.subplots().imshow(np.dstack([THIRD] * 3), interpolation="none")
+    figure.savefig(file, format="pdf")
+    pdf = typeset([file.getvalue()]) if inside_a_report else file.getvalue()
+    assert states(mark({"a.pdf": pdf}, "A2")) == "earned"
+
+
 def resampled(image):
     return cv2.resize(cv2.resize(image, (100, 75), interpolation=cv2.INTER_AREA), image.shape[::-1])
 
