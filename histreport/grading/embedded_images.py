@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -19,6 +20,7 @@ DOCUMENTS = (".pdf", ".ipynb", ".docx", ".pptx", ".odt", ".odp")  # the last fou
 MEDIA_FOLDERS = ("media", "Pictures")  # where those zips keep the images that a page shows
 NOTEBOOK_IMAGES = {"image/png": ".png", "image/jpeg": ".jpg"}
 BYTES_PER_PIXEL = 3  # of a PDF's image, once decoded
+PNG_PREDICTOR = 10  # a PDF's predictors from this one up are PNG's filters
 VERTICAL_SCALE = 3  # its place in a PDF's transformation matrix
 MAX_NAME_LENGTH = 60
 
@@ -84,7 +86,7 @@ def _in_pdf(document: Path, budget: ExtractionBudget) -> Embedded:
             if "/Filter" in stream and "/DCTDecode" in stream["/Filter"]:  # a JPEG must not be compressed again
                 yield f"{name}.jpg", stream.get_data()
             else:
-                yield f"{name}.png", _as_png(stream.decode_as_image({"compress_level": 0}), is_flipped)
+                yield f"{name}.png", _as_png(_decoded(stream), is_flipped)
 
 
 def _drawn_images(content: Any, owner: Any, seen: set[int], is_flipped: bool = False) -> Iterator[tuple[Any, bool]]:
@@ -114,8 +116,21 @@ def _drawn_images(content: Any, owner: Any, seen: set[int], is_flipped: bool = F
                 yield from _drawn_images(ContentStream(stream, None), its_owner, seen, is_flipped ^ flips)
 
 
+def _decoded(stream: Any) -> Image.Image:
+    """Return a PDF's image. Where it is stored as a PNG's rows, as TeX does, Pillow is many times faster than pypdf."""
+    options = stream.get("/DecodeParms")
+    is_png = isinstance(options, dict) and options.get("/Predictor", 0) >= PNG_PREDICTOR
+    is_plain = stream.get("/BitsPerComponent") == 8 and "/SMask" not in stream and "/Decode" not in stream
+    if not (is_png and is_plain and stream.get("/ColorSpace") in ("/DeviceGray", "/DeviceRGB")):
+        return stream.decode_as_image({"compress_level": 0})
+    del stream["/DecodeParms"]  # so that pypdf only inflates the rows
+    mode = "RGB" if stream["/ColorSpace"] == "/DeviceRGB" else "L"
+    rows = zlib.compress(stream.get_data(), level=0)
+    return Image.frombytes(mode, (stream["/Width"], stream["/Height"]), rows, "zip", mode)
+
+
 def _as_png(image: Image.Image, is_flipped: bool) -> bytes:
     upright = ImageOps.flip(image) if is_flipped else image
     file = io.BytesIO()
-    (upright.convert("RGB") if image.mode == "CMYK" else upright).save(file, "PNG", compress_level=1)
+    (upright.convert("RGB") if image.mode == "CMYK" else upright).save(file, "PNG", compress_level=0)
     return file.getvalue()

@@ -398,12 +398,13 @@ def test_a_jpeg_comes_out_of_a_pdf_as_it_went_in(check):
 
 
 @pytest.mark.parametrize("inside_a_report", [False, True])
-def test_an_image_that_a_pdf_stores_upside_down_is_turned_upright(mark, inside_a_report):
+@pytest.mark.parametrize(("image", "row"), [(np.dstack([THIRD] * 3), "A2"), (matched(COLOR, TARGET), "B3")])
+def test_an_image_that_a_pdf_stores_upside_down_is_turned_upright(mark, image, row, inside_a_report):
     figure, file = Figure(), io.BytesIO()
-    figure.subplots().imshow(np.dstack([THIRD] * 3), interpolation="none")
+    figure.subplots().imshow(image, interpolation="none")
     figure.savefig(file, format="pdf")
     pdf = typeset([file.getvalue()]) if inside_a_report else file.getvalue()
-    assert states(mark({"a.pdf": pdf}, "A2")) == "earned"
+    assert states(mark({"a.pdf": pdf}, row)) == "earned"
 
 
 def resampled(image):
