@@ -1,6 +1,6 @@
 """The one check of a saved image, for `histreport check` and both ways of grading: which formula made it?"""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,6 @@ import numpy as np
 from histreport.diagnosis.formulas import CHANNELS, Choices, Formula, Mistake
 from histreport.diagnosis.save_effects import MAX_BLOCK_ERROR, SavedImage, drawing_mistake, open_saved
 from histreport.diagnosis.search import Candidates, Match, Original, first_match, lossy_match, sample
-from histreport.diagnosis.trials import level_ranges
 from histreport.imaging.arrays import Array
 from histreport.imaging.measures import difference
 from histreport.imaging.reading import announce
@@ -171,15 +170,24 @@ def _verdict_on(match: Match) -> Verdict:
     return Verdict(Match(match.group, [one for one in match.formulas if one.mistakes == mistakes]), mistakes)
 
 
-def _level_words(image: Array) -> list[str]:
-    return ["level"] if image.ndim == 2 else [f"{channel} level" for channel in CHANNELS]
+def _level_ranges(before: Array, after: Array) -> Iterator[tuple[str, Array, Array, Array]]:
+    """For each channel, yield a word for its levels, the levels in use, and the least and most that each became."""
+    top = np.iinfo(before.dtype).max
+    words = ["level"] if before.ndim == 2 else [f"{channel} level" for channel in CHANNELS]
+    for channel, word in enumerate(words):
+        old, new = (np.atleast_3d(image)[..., channel].ravel() for image in (before, after))
+        least, most = np.full(top + 1, top, before.dtype), np.zeros(top + 1, before.dtype)
+        np.minimum.at(least, old, new)
+        np.maximum.at(most, old, new)
+        levels = np.flatnonzero(least <= most)
+        yield word, levels, least[levels], most[levels]
 
 
 def _split_levels(before: Array, after: Array) -> list[str]:
     """Describe each level that became more than one level."""
     return [
         f"{word} {levels[i]} became {least[i]} to {most[i]}"
-        for word, (levels, least, most) in zip(_level_words(before), level_ranges(before, after), strict=True)
+        for word, levels, least, most in _level_ranges(before, after)
         for i in np.flatnonzero(least < most)
     ]
 
@@ -188,7 +196,7 @@ def _drops(before: Array, after: Array) -> list[str]:
     """Describe each level that became brighter than the next one did."""
     return [
         f"{word} {levels[i]} became {became[i]} but {levels[i + 1]} became {became[i + 1]}"
-        for word, (levels, became, _) in zip(_level_words(before), level_ranges(before, after), strict=True)
+        for word, levels, became, _ in _level_ranges(before, after)
         for i in np.flatnonzero(became[1:] < became[:-1])
     ]
 

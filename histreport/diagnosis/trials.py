@@ -4,7 +4,6 @@ import copy
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -174,25 +173,13 @@ class Trial:
     formulas: dict[str, Formula]
     malformed: CheckFailed | None = None  # why the answer is not whole numbers in the right shape
 
-    @cached_property
-    def extremes(self) -> tuple[Array, Array]:
-        """A few pixels that stand for all: the least and the greatest answer for each level."""
-        if self.before.size <= LEVELS * 3:
-            return self.before, self.after
-        befores, afters = [], []
-        for levels, least, most in level_ranges(self.before, self.after):
-            befores.append(np.resize(levels, 2 * LEVELS))  # repeated, so that every channel has as many
-            afters.append(np.resize(np.append(least, most), 2 * LEVELS))
-        return np.stack(befores, axis=-1), np.stack(afters, axis=-1)
-
     def follows(self, name: str) -> bool:
         if self.malformed:
             return False
-        formula = self.formulas[name]
-        before, after = self.extremes
+        formula, after = self.formulas[name], self.after
         # Some mistakes pass the top level. They are the same mistake whether the answer is clipped or wraps around.
         versions = [after] if formula.is_standard else [after.clip(max=LEVELS - 1), after % LEVELS]
-        return any(formula.fits(before, version) for version in versions)
+        return any(formula.fits(self.before, version) for version in versions)
 
     def distance(self, name: str) -> int:
         """Return how many levels, in all, the answer lies from a formula's."""
@@ -208,20 +195,6 @@ class Trial:
             levels = f" at levels {self.before.tolist()}" if self.before.ndim == 1 else ""
             return f"{self.call}: expected {expected.tolist()}{levels} ({formula.name}), found {self.after.tolist()}"
         return f"{self.call}: {first_miss(formula, self.before, self.after)}"
-
-
-def level_ranges(before: Array, after: Array) -> list[tuple[Array, Array, Array]]:
-    """Return, for each channel, the levels in use, and the least and the greatest value that each became."""
-    ranges = []
-    size = int(before.max()) + 1
-    for channel in range(np.atleast_3d(before).shape[2]):
-        old, new = (np.atleast_3d(image)[..., channel].ravel() for image in (before, after))
-        least, most = np.full(size, new.max()), np.full(size, new.min())
-        np.minimum.at(least, old, new)
-        np.maximum.at(most, old, new)
-        levels = np.flatnonzero(histogram(old[np.newaxis]))
-        ranges.append((levels, least[levels], most[levels]))
-    return ranges
 
 
 def first_miss(formula: Formula, before: Array, after: Array) -> str:

@@ -31,10 +31,12 @@ GOALS: dict[str, dict[Steps, str]] = {
     "B2": {(EQUALIZED,): ""},
     "B3": {(MATCHED,): ""},
 }
-BEYOND_IMAGES = {
-    "A1": "An image cannot prove that a histogram was counted rightly.",
-    "C1": "An image cannot prove a printed table.",
-    "C2": "An image cannot prove this row, as the lab fixes neither the exponential's formula nor its rate.",
+# What the teacher is asked to do for the rows that images cannot prove.
+BY_EYE = {
+    "A1": "Compare the student's chart with the true histogram.",
+    "C1": "Check the worked table in the student's report.",
+    "C2": "Check that the result's histogram is exponential. The lab fixes neither the formula nor the rate.",
+    "R": "The source was not run. Read it to see that it counts and maps the levels itself.",
 }
 
 
@@ -63,8 +65,10 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
 
     search.add_files([path for path in paths if not source_scan.is_source(path)])
     results = {row: marker.mark(row, course) for row in rows}
-    # Documents are slow to open, so they stay shut if the files already give each row its result or its chart.
-    if any(not result.passed and (row in GOALS or not result.images) for row, result in results.items() if row != "R"):
+    # Documents are slow to open, so that is done only for what the other files lack.
+    lacks_result = any(not results[row].passed for row in rows if row in GOALS)
+    lacks_chart = not search.others and any(row not in (*GOALS, "R") for row in rows)
+    if lacks_result or lacks_chart:
         budget = ExtractionBudget()
         budget.bytes -= sum(path.stat().st_size for path in paths)
         documents = [path for path in paths if path.suffix.lower() in DOCUMENTS and path not in search.unread]
@@ -73,7 +77,7 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
 
     notes = [f"{row}: {result.note}" for row, result in results.items() if row != "R" and result.banned_calls]
     notes += _some([f"Not read: {name_in(root, path)}: {cause}." for path, cause in search.unread.items()])
-    return ImageResults(results, notes, search.images)
+    return ImageResults(results, notes, list(search.sizes))
 
 
 def expected_image(row: str, course: dict[str, Path], choices: Choices) -> Array | None:
@@ -123,18 +127,19 @@ class ImageMarker:
         original = _original_for(row, course)
         findings = [finding for finding in self.search.findings if finding.original is original]
         if row not in GOALS:
-            return _open_row([BEYOND_IMAGES.get(row, "No image is known to prove this row.")], self.search.others)
+            copies = [finding.path for finding in findings if () in finding.steps]
+            return _open_row([BY_EYE.get(row, "No image can prove this row.")], self.search.others + copies)
         if original is None:
             options = " and ".join(f"--{name.lower()}" for name in TASKS[row].images if name not in course)
             reason = f"To have this row marked from its images, give the course's own with {options}."
-            return _open_row([reason], self.search.images)
+            return _open_row([reason], list(self.search.sizes))
         attempts = [one for one in findings if one.steps & GOALS[row].keys() and not one.verdict.lossy_input]
         return self.best_attempt(row, attempts) if attempts else self.not_found(row, original, findings)
 
     def rule_r(self) -> RowResult:
         if not self.sources:
             return _open_row(["Found no source to read; it may be inside a report or an archive."], [])
-        lines = ["The source was read, not run, which cannot prove that it does the work itself."]
+        lines = [BY_EYE["R"]]
         if not self.banned_calls:
             lines.append(f"No banned routine is named in {some_of(source.name for source in self.sources)}.")
         return _open_row(lines, [], self.banned_calls)
@@ -175,7 +180,7 @@ class ImageMarker:
         other_results = [finding for finding in findings if any(finding.steps) and not finding.verdict.lossy_input]
         lines = [f"Found no full-size image that is {original.path.name} {' and '.join(next(iter(GOALS[row])))}."]
         lines += _some([self.describe(finding) for finding in unexplained + other_results])
-        paths = [finding.path for finding in unexplained] + self.search.others
+        paths = [finding.path for finding in unexplained] + self.search.others_like(original)
         return _open_row(lines, paths + [finding.path for finding in other_results])
 
     def plainest_formula(self, finding: Finding) -> Formula:

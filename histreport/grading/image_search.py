@@ -80,7 +80,7 @@ class ImageSearch:
     originals: list[Original]
     choices: Choices
     findings: list[Finding] = field(default_factory=list)
-    images: list[Path] = field(default_factory=list)  # all that could be read
+    sizes: dict[Path, tuple[int, ...]] = field(default_factory=dict)  # of every image that could be read
     embedded: set[Path] = field(default_factory=set)  # those that came out of a report or a notebook
     unread: dict[Path, str] = field(default_factory=dict)  # with the cause
     compared: int = 0
@@ -89,7 +89,12 @@ class ImageSearch:
     def others(self) -> list[Path]:
         """The images of another size or scene, such as saved histograms."""
         explained = {finding.path for finding in self.findings}
-        return [path for path in self.images if path not in explained]
+        return [path for path in self.sizes if path not in explained]
+
+    def others_like(self, original: Original) -> list[Path]:
+        """Return the same, those with an original's proportions first, as a resampled result has."""
+        proportions = _aspect_ratio(original.pixels.shape[:2])
+        return sorted(self.others, key=lambda path: abs(_aspect_ratio(self.sizes[path]) - proportions))
 
     def add_files(self, paths: list[Path]) -> None:
         """Examine those of the files that are images."""
@@ -126,7 +131,7 @@ class ImageSearch:
             self.compared += 1
         elif size[0] * size[1] > MAX_PIXELS:
             raise ReportError(f"it is huge, {size[0]} x {size[1]} pixels")
-        self.images.append(path)
+        self.sizes[path] = size
 
     def _findings(self, path: Path) -> list[Finding]:
         """Return the surest formulas that give an image, or else its fault beside each image that it looks like."""
@@ -182,6 +187,10 @@ def _size(path: Path) -> tuple[int, ...] | None:
             return image.size
     except Exception:  # each decoder has exceptions of its own; our reader knows one more format, and names the cause
         return open_saved(path).pixels.shape[:2] if is_named_an_image else None
+
+
+def _aspect_ratio(size: tuple[int, ...]) -> float:
+    return min(size) / max(size)
 
 
 def _rank_correlation(one: Array, other: Array) -> float:

@@ -133,8 +133,10 @@ def test_what_each_image_earns(mark, files, expected, words):
 
 def test_an_open_row_has_the_likeliest_images_first(mark):
     files = {"a.png": THIRD, "b.png": figure_of(THIRD), "c.png": floored(THIRD[::-1, ::-1]), "d.png": THIRD * 0}
-    (found,) = mark(files | {"e.png": cv2.createCLAHE().apply(THIRD), "f.png": GRAY}, "A3").values()
-    assert found.by_hand and [path.stem for path in found.images] == list("ebcda")
+    (found,) = mark(
+        files | {"e.png": cv2.createCLAHE().apply(THIRD), "f.png": THIRD[::2, ::2], "g.png": GRAY}, "A3"
+    ).values()
+    assert found.by_hand and [path.stem for path in found.images] == list("ecdfba")
 
 
 @pytest.mark.parametrize("kind", ["png", "jpg"])
@@ -241,7 +243,7 @@ def test_rows_that_images_cannot_prove(mark):
     files = {"in.bmp": GRAY, "bars.png": figure_of(GRAY)}
     marks = mark(files, "A1 B1 B3 C1 C2 D1 R", {"IMAGE": GRAY, "SOURCE": COLOR})
     assert all(found.by_hand and not found.passed and found.note for found in marks.values())
-    assert [path.name for path in marks["A1"].images] == ["bars.png"]
+    assert [path.name for path in marks["A1"].images] == ["bars.png", "in.bmp"]
     assert "with --overexposed." in marks["B1"].note and "with --reference." in marks["B3"].note
 
 
