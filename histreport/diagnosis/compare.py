@@ -9,7 +9,7 @@ import numpy as np
 
 from histreport.diagnosis.formulas import CHANNELS, Choices, Formula, Mistake
 from histreport.diagnosis.save_effects import MAX_BLOCK_ERROR, SavedImage, drawing_mistake, open_saved
-from histreport.diagnosis.search import Candidates, Match, Original, first_match, lossy_match, sample
+from histreport.diagnosis.search import Candidates, Fit, Original, first_fit, lossy_fit, sample
 from histreport.imaging.arrays import Array
 from histreport.imaging.measures import difference
 from histreport.imaging.reading import announce
@@ -23,22 +23,22 @@ SWAPPED = Mistake("red and blue swapped", "OpenCV keeps images as BGR, and most 
 class Verdict:
     """What a saved image is. If no formula gives it, it has `mistakes` of saving, or else a `problem`."""
 
-    match: Match | None = None
+    fit: Fit | None = None
     mistakes: tuple[Mistake, ...] = ()
-    doubt: float = 0  # how far, in levels, a lossy file lies from the match; 0 if the match is certain
+    doubt: float = 0  # how far, in levels, a lossy file lies from the fit; 0 if the fit is certain
     is_exact: bool = False  # the file holds the formula's own pixels, so reading it back changes nothing
     problem: str = ""
     may_be_matched: bool = False  # an unknown reference would explain it
-    nearest: Match | None = None  # the standard formula that nearly gives it
+    nearest: Fit | None = None  # the standard formula that nearly gives it
     lossy_input: str = ""  # the input's format, if the fault may lie in its being a lossy copy of the real input
 
     @property
     def formulas(self) -> list[Formula]:
-        return self.match.formulas if self.match else []
+        return self.fit.formulas if self.fit else []
 
     @property
     def is_standard(self) -> bool:
-        return self.match is not None and not self.mistakes
+        return self.fit is not None and not self.mistakes
 
     @property
     def fault(self) -> str:
@@ -114,9 +114,9 @@ class Comparison:
         """Prefer a reading of the input that explains every pixel to one that needs the benefit of float error."""
         after, nearly = self.saved.pixels, None
         for candidates in self.inputs:
-            if match := first_match(candidates.groups, after):
-                verdict = replace(_verdict_on(match), is_exact=True)
-                if np.array_equal(match.result, after):
+            if fit := first_fit(candidates.groups, after):
+                verdict = replace(_verdict_on(fit), is_exact=True)
+                if np.array_equal(fit.result, after):
                     return verdict
                 nearly = nearly or verdict
         return nearly
@@ -124,22 +124,22 @@ class Comparison:
     def _written_by_imsave(self) -> Verdict | None:
         with_limits = (group for candidates in self.inputs for group in candidates.after_imsave)
         rescaled = (group for candidates in self.inputs for group in candidates.after_rescaling)
-        match = first_match(with_limits, self.saved.pixels) or first_match(rescaled, self.saved.pixels)
-        return _verdict_on(match) if match else None
+        fit = first_fit(with_limits, self.saved.pixels) or first_fit(rescaled, self.saved.pixels)
+        return _verdict_on(fit) if fit else None
 
     def _channels_swapped(self) -> Verdict | None:
         after = self.saved.pixels
-        match = first_match((group for candidates in self.swapped_inputs for group in candidates.groups), after)
-        if not match and self.original and after.ndim == 3:  # they were swapped only when it was saved
-            match = first_match(self.usual_input.groups, after[..., ::-1])
-        return Verdict(match, (SWAPPED,), is_exact=True) if match else None
+        fit = first_fit((group for candidates in self.swapped_inputs for group in candidates.groups), after)
+        if not fit and self.original and after.ndim == 3:  # they were swapped only when it was saved
+            fit = first_fit(self.usual_input.groups, after[..., ::-1])
+        return Verdict(fit, (SWAPPED,), is_exact=True) if fit else None
 
     def _behind_compression(self) -> Verdict | None:
-        match, error = lossy_match(self.saved, self.inputs, self.swapped_inputs, self.choices)
+        fit, error = lossy_fit(self.saved, self.inputs, self.swapped_inputs, self.choices)
         if error > MAX_BLOCK_ERROR:
             return None
-        is_unswapped = any(candidates.variant is match.group.variant for candidates in self.inputs)
-        verdict = replace(_verdict_on(match) if is_unswapped else Verdict(match, (SWAPPED,)), doubt=error)
+        is_unswapped = any(candidates.variant is fit.group.variant for candidates in self.inputs)
+        verdict = replace(_verdict_on(fit) if is_unswapped else Verdict(fit, (SWAPPED,)), doubt=error)
         return self._unless_input_is_lossy(verdict) if error and verdict.mistakes else verdict
 
     def _unless_input_is_lossy(self, verdict: Verdict) -> Verdict:
@@ -155,19 +155,19 @@ class Comparison:
                 return candidates
         return min(splits, key=lambda candidates: splits[candidates])
 
-    def _nearest(self, candidates: Candidates) -> Match | None:
+    def _nearest(self, candidates: Candidates) -> Fit | None:
         """Return the standard formula whose result is nearest to the image, if it is near at all."""
         after, few = self.saved.pixels, sample(self.saved.pixels)
         standard = [group for group in candidates.groups if group.formulas[0].is_standard]
         group = min(standard, key=lambda group: group.distances(few).min())
-        match = Match(group, [group.formulas[group.distances(few).argmin()]])
-        return match if cv2.absdiff(match.result, after).mean() <= NEAR * np.iinfo(after.dtype).max else None
+        fit = Fit(group, [group.formulas[group.distances(few).argmin()]])
+        return fit if cv2.absdiff(fit.result, after).mean() <= NEAR * np.iinfo(after.dtype).max else None
 
 
-def _verdict_on(match: Match) -> Verdict:
+def _verdict_on(fit: Fit) -> Verdict:
     """Return the verdict on the first formula, with the others that have the same mistakes or none."""
-    mistakes = match.formulas[0].mistakes
-    return Verdict(Match(match.group, [one for one in match.formulas if one.mistakes == mistakes]), mistakes)
+    mistakes = fit.formulas[0].mistakes
+    return Verdict(Fit(fit.group, [one for one in fit.formulas if one.mistakes == mistakes]), mistakes)
 
 
 def _level_ranges(before: Array, after: Array) -> Iterator[tuple[str, Array, Array, Array]]:
@@ -228,8 +228,8 @@ def check(before: Path, after: Path, reference: Path | None) -> int:
         lines = [f"Not a standard result: {verdict.fault}"]
     if verdict.may_be_matched and not reference:
         lines.append("If it was matched to an image, give that with --reference.")
-    if verdict.match:
-        how, shown = _how_it_gives(verdict.match, saved, verdict.doubt)
+    if verdict.fit:
+        how, shown = _how_it_gives(verdict.fit, saved, verdict.doubt)
         lines += [f"A standard result. {how}"] if verdict.is_standard else []
         lines += _as_python(shown)
     if verdict.doubt:
@@ -243,27 +243,27 @@ def check(before: Path, after: Path, reference: Path | None) -> int:
     return 0 if verdict.is_standard else 1
 
 
-def _how_it_gives(match: Match, saved: SavedImage, doubt: float) -> tuple[str, Match]:
-    """Return words for how closely a match gives AFTER, and those of its formulas of which they are true."""
+def _how_it_gives(fit: Fit, saved: SavedImage, doubt: float) -> tuple[str, Fit]:
+    """Return words for how closely a fit gives AFTER, and those of its formulas of which they are true."""
     if doubt:
-        return f"As far as {saved.lossy_format} compression lets one tell:", match
+        return f"As far as {saved.lossy_format} compression lets one tell:", fit
     if saved.lossy_format:
-        return f"AFTER is what {saved.lossy_format} compression makes of:", match
-    if match.group.before_imsave:
-        return "It was saved by plt.imsave, which lowers some levels by 1, from:", match
-    exact = [formula for formula in match.formulas if np.array_equal(formula.result(match.group.before), saved.pixels)]
+        return f"AFTER is what {saved.lossy_format} compression makes of:", fit
+    if fit.group.before_imsave:
+        return "It was saved by plt.imsave, which lowers some levels by 1, from:", fit
+    exact = [formula for formula in fit.formulas if np.array_equal(formula.result(fit.group.before), saved.pixels)]
     if runnable := [formula for formula in exact if formula.call]:
-        return "Each call after the set-up gives AFTER exactly:", Match(match.group, runnable)
+        return "Each call after the set-up gives AFTER exactly:", Fit(fit.group, runnable)
     if exact:
-        return "AFTER is exactly:", Match(match.group, exact)
-    differing = np.atleast_3d(match.result != saved.pixels).any(axis=2).sum()
-    return f"But for {differing:,} pixels on a rounding boundary, which may go either way:", match
+        return "AFTER is exactly:", Fit(fit.group, exact)
+    differing = np.atleast_3d(fit.result != saved.pixels).any(axis=2).sum()
+    return f"But for {differing:,} pixels on a rounding boundary, which may go either way:", fit
 
 
-def _as_python(match: Match) -> list[str]:
+def _as_python(fit: Fit) -> list[str]:
     """Return lines of Python: the set-up, then each formula's call, or its name as a comment if it has none."""
-    variant = match.group.variant
+    variant = fit.group.variant
     lines = [f"x = {variant.image.code}"]
-    if variant.reference and any("reference" in formula.call for formula in match.formulas):
+    if variant.reference and any("reference" in formula.call for formula in fit.formulas):
         lines.append(f"reference = {variant.reference.code}")
-    return lines + [formula.call or f"# {formula.name}" for formula in match.formulas]
+    return lines + [formula.call or f"# {formula.name}" for formula in fit.formulas]

@@ -207,7 +207,7 @@ class Original:
 
 
 @dataclass(frozen=True)
-class Match:
+class Fit:
     """The formulas of one group that give a saved result."""
 
     group: FormulaGroup
@@ -224,17 +224,17 @@ class Match:
         return next(one for one in group.formulas if one.name == self.formulas[0].name).result(group.before)
 
 
-def first_match(groups: Iterable[FormulaGroup], after: Array) -> Match | None:
+def first_fit(groups: Iterable[FormulaGroup], after: Array) -> Fit | None:
     """Return the formulas that give a lossless result, from the first group that has any."""
     for group in groups:
         if found := group.fitting(after):
-            return Match(group, found)
+            return Fit(group, found)
     return None
 
 
-def lossy_match(
+def lossy_fit(
     saved: SavedImage, inputs: Iterable[Candidates], swapped: Iterable[Candidates], choices: Choices
-) -> tuple[Match, float]:
+) -> tuple[Fit, float]:
     """Compress the likeliest results as a lossy file was. Return the one most like it, and their block error."""
 
     def earns_marks(formula: Formula) -> bool:
@@ -243,9 +243,9 @@ def lossy_match(
     after = sample(saved.pixels)
     usual = next(iter(inputs))
     standard_groups = [(usual, group) for group in usual.groups if group.formulas[0].is_standard]
-    for match in _likeliest(standard_groups, after, 1, earns_marks):
-        if saved.block_error(match.result) == 0:  # nearly always
-            return match, 0
+    for fit in _likeliest(standard_groups, after, 1, earns_marks):
+        if saved.block_error(fit.result) == 0:  # nearly always
+            return fit, 0
 
     unswapped = [(one, group) for one in inputs for group in one.groups + one.after_imsave + one.after_rescaling]
     every_group = unswapped + [(one, group) for one in swapped for group in one.groups]
@@ -260,14 +260,14 @@ def lossy_match(
     right = _likeliest(unswapped, after - shift, count, earns_marks)
     others = _likeliest(every_group, after - shift, count)
     tried = []
-    for matches, margin in ((right, 1), (others, MISTAKE_MARGIN)):
-        for match in matches:
-            error = saved.block_error(match.result)
+    for fits, margin in ((right, 1), (others, MISTAKE_MARGIN)):
+        for fit in fits:
+            error = saved.block_error(fit.result)
             if error == 0:
-                return match, 0
-            tried.append((error * margin, match, error))
-    _, match, error = min(tried, key=lambda entry: entry[0])
-    return match, error
+                return fit, 0
+            tried.append((error * margin, fit, error))
+    _, fit, error = min(tried, key=lambda entry: entry[0])
+    return fit, error
 
 
 def _likeliest(
@@ -275,19 +275,19 @@ def _likeliest(
     after: Array,
     count: int,
     is_allowed: Callable[[Formula], bool] = lambda _: True,
-) -> list[Match]:
+) -> list[Fit]:
     """Return the different results that lie nearest a sample of the file. Among equals, the earlier group leads."""
     distances = np.concatenate([group.distances(after) for _, group in groups])
     entries = [(candidates, group, formula) for candidates, group in groups for formula in group.formulas]
-    matches: dict[object, Match] = {}
+    fits: dict[object, Fit] = {}
     for index in distances.argsort(kind="stable"):
         candidates, group, formula = entries[index]
         if not is_allowed(formula):
             continue
         outcome = candidates.outcome(formula)
-        if (candidates, outcome) not in matches:
+        if (candidates, outcome) not in fits:
             same = [other for other in group.formulas if candidates.outcome(other) == outcome]
-            matches[candidates, outcome] = Match(group, same)
-        if len(matches) == count:
+            fits[candidates, outcome] = Fit(group, same)
+        if len(fits) == count:
             break
-    return list(matches.values())
+    return list(fits.values())

@@ -1,8 +1,10 @@
 """`helpers.check`: put one of the five functions through the grader's trials, and say whether it is correct."""
 
+import contextlib
 import inspect
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -54,11 +56,9 @@ def _name_of(function: Callable[..., Any], namespace: dict[str, Any]) -> str:
 
 def _formula_of(function: Callable[..., Any], monitor: CallMonitor) -> Formula:
     """Return the standard formula that the function follows, or raise CheckFailed."""
-    from IPython.utils.capture import capture_output
-
     name = monitor.function
     calls = make_trials(name, SEED)
-    with capture_output(), warnings.catch_warnings(action="ignore"):  # the trials would repeat them a dozen times
+    with _quiet():
         answers = run_trials(function, calls, monitor)
     if monitor.banned_call:
         fault = f"{name} is not written by hand: it calls {monitor.banned_call}, which is banned."
@@ -67,6 +67,20 @@ def _formula_of(function: Callable[..., Any], monitor: CallMonitor) -> Formula:
         advice = "Put your code in place of raise NotImplementedError, and run its cell again."
         raise CheckFailed(f"{name} is not written yet.", advice=advice)
     return judge(name, calls, answers, choices={})[0]
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Hide what the function prints, draws and warns of, which the trials would repeat a dozen times."""
+    from IPython.utils.capture import capture_output
+
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    already_open = pyplot.get_fignums() if pyplot else []
+    with capture_output(), warnings.catch_warnings(action="ignore"):
+        yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):  # a figure that is left open would be shown under the cell
+        for number in set(pyplot.get_fignums()).difference(already_open):
+            pyplot.close(number)
 
 
 def _project_folder() -> Path:

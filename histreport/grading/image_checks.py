@@ -205,7 +205,7 @@ class ImageMarker:
         """Say what an image is, in a sentence or two."""
         verdict, name = finding.verdict, name_in(self.root, finding.path)
         source = name_in(self.root, finding.made_from.path) if finding.made_from else finding.original.path.name
-        if not verdict.match or verdict.lossy_input:
+        if not verdict.fit or verdict.lossy_input:
             words = f"{name} looks like {source}, but is no known result of it: {verdict.fault}"
             if verdict.nearest:
                 words += f" The nearest formula is {verdict.nearest.formulas[0].name}."

@@ -210,8 +210,8 @@ def _ranks(image: Array) -> list[Array]:
 
 def _may_be_altered(saved: SavedImage, verdict: Verdict) -> bool:
     """Tell whether the program that made a document may have changed the image, so that it must decide nothing."""
-    if verdict.match and verdict.doubt:
-        pixel_error = cv2.absdiff(saved.compressed(verdict.match.result), saved.pixels).mean()
+    if verdict.fit and verdict.doubt:
+        pixel_error = cv2.absdiff(saved.compressed(verdict.fit.result), saved.pixels).mean()
         return bool(verdict.mistakes) or pixel_error > MAX_PIXEL_ERROR
     return RESCALED in verdict.mistakes  # as imshow does, for display alone
 

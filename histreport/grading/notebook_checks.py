@@ -114,9 +114,9 @@ class SavedResults:
             self.mistakes += [mistake.name for mistake in verdict.mistakes]
             versions = [formula.result(one.variant.image.pixels) for one in comparison.inputs for formula in one.given]
             self.to_show[name] = next((image for image in versions if self.is_shown(name, image)), versions[0])
-        elif verdict.match:
-            self.to_show[name] = comparison.saved.pixels if verdict.is_exact else verdict.match.before_saving
-        return bool(verdict.mistakes or verdict.match)
+        elif verdict.fit:
+            self.to_show[name] = comparison.saved.pixels if verdict.is_exact else verdict.fit.before_saving
+        return bool(verdict.mistakes or verdict.fit)
 
     def open(self, name: str, *, gray: bool) -> SavedImage:
         if name not in self.paths:

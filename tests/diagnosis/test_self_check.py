@@ -1,5 +1,6 @@
 """`h.check` says what the grader would, and never raises for a wrong answer."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -66,6 +67,13 @@ def test_a_report_prints_the_equation_alone_and_the_build_gets_the_fault(shown):
     said, metadata = shown("image // 2", for_report=True)
     assert said == "" and list(metadata) == [self_check.FAULT]
     assert shown("h.darken(image)", for_report=True)[1][self_check.BANNED_IN] == "darken_pixels"
+
+
+def test_what_the_function_draws_is_not_left_open(checked):
+    plt.switch_backend("agg")
+    already_open = plt.get_fignums()
+    source = "import matplotlib.pyplot as plt\ndarken_pixels = lambda image: plt.plot([1]) and image // 3"
+    assert checked("darken_pixels", source).startswith("Correct.") and plt.get_fignums() == already_open
 
 
 def test_another_function_is_refused_with_the_five_names():
