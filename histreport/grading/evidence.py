@@ -26,6 +26,8 @@ from histreport.imaging.rendering import compress
 FILES = "marking_files"
 DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".xls", ".xlsx", ".ods")
 TEXTS = (".csv", ".tsv", ".txt", ".md")  # a histogram's counts, or a report in plain text
+WEB_IMAGES = {".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg"}
+MAX_UNCHANGED_BYTES = 100_000
 MAX_SIDE = 640  # pixels; a chart's labels are still legible
 JPEG_QUALITY = 80
 MAX_IMAGES = 12  # for each row
@@ -60,8 +62,8 @@ def gather_evidence(root: Path, result: AutogradeResult, rows: list[str], own: l
         any_image_may_answer = row != "R" and (mark is None or mark.by_hand)
         paths = (mark.images if mark else ()) or (result.images if any_image_may_answer else ())
         for path in set(paths[:MAX_IMAGES]) - addresses.keys():
-            with contextlib.suppress(ReportError):  # it is named on the page, though it cannot be shown
-                addresses[path] = store_image(read(path), out)
+            with contextlib.suppress(ReportError, OSError):  # it is named on the page, though it cannot be shown
+                addresses[path] = _store_image_file(path, out)
         evidence.images[row] = [{"name": name_in(root, path), "address": addresses.get(path, "")} for path in paths]
     for row, cells in result.own_rows.items():
         evidence.cells[row] = [
@@ -74,6 +76,13 @@ def gather_evidence(root: Path, result: AutogradeResult, rows: list[str], own: l
     if not result.notebooks:  # the text in our notebooks is mostly ours
         evidence.texts = _texts(root, notebooks)
     return evidence
+
+
+def _store_image_file(path: Path, out: Path) -> str:
+    """Store a small file as it is, which is sharper than a copy and saves decoding it. Return its address."""
+    if path.suffix.lower() in WEB_IMAGES and path.stat().st_size <= MAX_UNCHANGED_BYTES:
+        return _store(path.read_bytes(), path.suffix.lower(), out)
+    return store_image(read(path), out)
 
 
 def store_image(image: Array, out: Path) -> str:

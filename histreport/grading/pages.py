@@ -13,7 +13,7 @@ from typing import Any
 from histreport.coursework.rubric import Row, Rubric
 from histreport.coursework.tasks import TASKS
 from histreport.grading import counted
-from histreport.grading.evidence import Evidence, Json, store_image
+from histreport.grading.evidence import WEB_IMAGES, Evidence, Json, store_image
 from histreport.grading.image_checks import expected_image
 from histreport.grading.options import GradeOptions
 from histreport.grading.results import RowResult, SubmissionResult, as_text, seed_note
@@ -71,7 +71,8 @@ def feedback(name: str, rubric: Rubric, graded: SubmissionResult, seed: int, evi
     for row, links in evidence.images.items():
         for link in links[:MAX_FEEDBACK_IMAGES]:
             if link["address"] and not graded.marks[row].by_hand:
-                images[row][link["name"]] = data_uri("image/jpeg", (out / link["address"]).read_bytes())
+                path = out / link["address"]
+                images[row][link["name"]] = data_uri(WEB_IMAGES[path.suffix], path.read_bytes())
     return _render(FEEDBACK, name=name, rubric=rubric, graded=graded, images=images, seed_note=seed_note(seed))
 
 

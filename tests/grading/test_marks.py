@@ -177,7 +177,7 @@ def test_class_is_marked_with_the_keyboard_alone(grade, command, browser):
     page.close()
     page = open_page(context)
     assert page.inner_text("#progress").strip() == "3 of 6 marked"
-    assert page.inner_text("main mark").strip().endswith("np.histogram(x)  # </script><b>bold</b>")
+    assert page.text_content("main mark").strip().endswith("np.histogram(x)  # </script><b>bold</b>")
     press(page, "a", "Enter")  # fills R for the two with no banned call
     assert page.inner_text("#progress").strip() == "5 of 6 marked"
     press(page, "n", "]", "c")

@@ -1,6 +1,7 @@
 // Show one student's evidence for one row. Whatever a student wrote enters the page as a text node, never as HTML.
 
 const CONTEXT_LINES = 2; // shown above and below a banned call
+const BLOCK_LINES = 40;
 const MANY_IMAGES = 4; // more than this are shown smaller, so that they fit the screen
 const LEVELS = 256;
 
@@ -106,16 +107,16 @@ function cellRun({ number, source, text, error, images }) {
   ];
 }
 
-/** Return numbered lines of source, with the banned calls marked. */
-function listing(lines) {
-  const code = element("pre", { className: "code" });
-  let previous = null;
+/** Return numbered lines of source, with the banned calls marked. They may continue from an earlier line. */
+function listing(lines, earlier = []) {
+  const code = element("pre", { className: "code listing" });
+  let [lastCell, lastNumber] = earlier;
   for (const [cell, number, text, isBanned] of lines) {
-    if (cell && cell !== previous?.cell) code.append(element("b", {}, `${previous ? "\n" : ""}Cell ${cell}\n`));
-    else if (previous && number !== previous.number + 1) code.append("   ⋮\n");
+    if (cell && cell !== lastCell) code.append(element("b", {}, `${lastCell ? "\n" : ""}Cell ${cell}\n`));
+    else if (lastNumber && number !== lastNumber + 1) code.append("   ⋮\n");
     const numbered = `${String(number).padStart(4)}  ${text}\n`;
     code.append(isBanned ? element("mark", {}, numbered) : numbered);
-    previous = { cell, number };
+    [lastCell, lastNumber] = [cell, number];
   }
   code.normalize();
   return code;
@@ -128,9 +129,11 @@ function bannedExcerpt({ name, lines }) {
 }
 
 function sourceFile({ name, lines, omitted }) {
-  return element("section", { className: "listing" },
+  // A browser lays out only the blocks that are near the screen.
+  const starts = [...lines.keys()].filter((index) => index % BLOCK_LINES === 0);
+  return element("section", {},
     element("h3", {}, element("bdi", {}, name)),
-    listing(lines),
+    starts.map((start) => listing(lines.slice(start, start + BLOCK_LINES), lines[start - 1])),
     omitted > 0 && element("p", { className: "quiet" }, `${omitted} more lines are not shown.`),
   );
 }
