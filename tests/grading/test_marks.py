@@ -121,6 +121,16 @@ def test_grading_again_keeps_edited_files_and_clears_stale_ones(grade):
     assert grades()["first"]["A1"] == "1" and (OUT / "marks.csv").exists() and not (OUT / "left").exists()
 
 
+def test_gradebook_takes_finished_totals_and_is_never_left_stale(grade):
+    Path("m.csv").write_text("submission,A1,R\nfirst,7.5,10")
+    Path("sheet.csv").write_text("Username,HW3\nfirst,\nsecond,9\n")
+    grade("--marks", "m.csv", "--gradebook", "sheet.csv", "--gradebook-column", "HW3")
+    assert (OUT / "gradebook.csv").read_text() == "Username,HW3\nfirst,42.5\nsecond,9\n"
+    assert "second: not fully marked" in text_of("index.html")
+    grade()
+    assert not (OUT / "gradebook.csv").exists()
+
+
 def test_grades_folder_of_version_1_2_is_kept_whole(grade):
     for name in ("grades.csv", "index.html", "first/feedback.html", "first/results.json", "left/feedback.html"):
         (OUT / name).parent.mkdir(parents=True, exist_ok=True)
