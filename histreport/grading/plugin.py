@@ -152,8 +152,9 @@ class RubricReporter:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / "results.json").write_text(feedback_json(self.rubric, self.marks, self.seed), encoding="utf-8")
-        if not all(mark.passed or mark.by_hand for mark in self.marks.values()) and not session.exitstatus:
-            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+        if session.exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):  # open rows have no tests
+            has_failed_rows = not all(mark.passed or mark.by_hand for mark in self.marks.values())
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED if has_failed_rows else pytest.ExitCode.OK
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_terminal_summary(self, terminalreporter: Any) -> Generator[None, None, None]:
