@@ -146,7 +146,9 @@ def blank_notebook(notebook: NotebookNode, values: Mapping[str, Any], tasks: Col
 
     cells = []
     for cell in notebook.cells:
-        if CellTag.SOLUTION not in tags(cell):
+        if CellTag.ANSWER in tags(cell) and not cell.source.strip():
+            cells.append(new_markdown_cell(BLANK_ANSWER, metadata=cell.metadata))
+        elif CellTag.SOLUTION not in tags(cell):
             cells.append(cell)
         elif "stub" in cell.metadata:
             cells.append(_with_written_stub(cell))
@@ -200,8 +202,9 @@ def _code_stub(source: str, used: set[str], values: Mapping[str, Any], tasks: Co
         functions = {name: node for name, node in functions.items() if name in {*used, *FUNCTIONS.values()}}
     stubs = [_function_stub(function, values, tasks) for function in functions.values()]
 
-    given = [line for line in code if line.defines & _needs(stubs) or (line.is_import and line.defines & used)]
-    variables = {name for line in code if line not in given for name in line.defines & used} - functions.keys()
+    others = [line for line in code if not isinstance(line.node, ast.FunctionDef)]
+    given = [line for line in others if line.defines & _needs(stubs) or (line.is_import and line.defines & used)]
+    variables = {name for line in others if line not in given for name in line.defines & used} - functions.keys()
     if variables or not stubs:
         later = f". Later cells use {', '.join(sorted(variables))}." if variables else ""
         stubs.append(f"# Your code here{later}\n{NOT_WRITTEN}")

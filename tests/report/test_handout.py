@@ -169,7 +169,8 @@ def with_stub(cell, stub):
 
 def test_a_teachers_own_solution_cells_are_blanked_too():
     cells = [text("## Mine\n\nThe secret.", "solution"), code("secret = 1", "solution"), code("given = 2")]
-    assert blanked(*cells) == [
+    assert blanked(text("", "answer"), *cells) == [
+        BLANK_ANSWER,
         "## Mine\n\n**Question.** Explain this step in your own words.",
         BLANK_ANSWER,
         "# Your code here\nraise NotImplementedError",
@@ -188,6 +189,10 @@ def test_a_teachers_own_solution_cells_are_blanked_too():
         (
             "import secret\nGAMMA = 2\ndef f(a=GAMMA): secret",
             "GAMMA = 2\n\n\ndef f(a=GAMMA):\n    raise NotImplementedError",
+        ),
+        (
+            "def g(): secret\ndef f(a=g): secret",
+            "def g():\n    raise NotImplementedError\n\n\ndef f(a=g):\n    raise NotImplementedError",
         ),
         (
             "import math\nsecret = 1\nresult = secret",
