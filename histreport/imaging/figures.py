@@ -28,13 +28,13 @@ WIDTH = 7
 MAX_IMAGE_HEIGHT = 2.8  # prints as 6.8 cm
 EDGE = 0.02
 SIDE_MARGIN = 0.58  # for an axis's numbers and label
-FOOT_MARGIN = 0.42
+FOOT_MARGIN = 0.35
 TITLE_MARGIN = 0.25
 SPIKE_MARGIN = 0.16  # above each plot, for the count of a bar that is cut off
 IMAGE_GAP = 0.08
 PLOT_GAP = 0.42
-GRAY_PLOT_HEIGHT = 1.3
-CHANNEL_PLOT_HEIGHT = 1.2
+GRAY_PLOT_HEIGHT = 1.15
+CHANNEL_PLOT_HEIGHT = 1.1
 MIN_PIXELS = 500  # along an image's longer side, so that it can be enlarged on screen
 
 GRAY_BARS = {"Pixels": plots.GRAY}
