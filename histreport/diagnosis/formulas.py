@@ -152,8 +152,8 @@ def _doing(step: str, formulas: list[Formula]) -> list[Formula]:
     return [replace(formula, steps=(step,)) for formula in formulas]
 
 
-def _equation(rounding: str, value: str, start: str = "s_k = T(r_k) =") -> str:
-    return rf"{start} \mathrm{{{rounding}}}\left({value}\right)"
+def _equation(rounding: str, value: str, left: str = "s_k = T(r_k) =") -> str:
+    return rf"{left} \mathrm{{{rounding}}}\left({value}\right)"
 
 
 def _for_each_channel(formulas: list[list[Formula]]) -> list[Formula]:
@@ -453,9 +453,8 @@ def _matching_whole_levels(counts: Array, target: Array, rule: str, rounding: st
     table = _invert(g.table, f.table, rule, allowed)
     name = f"{rule}, on CDFs {ROUNDING_NAMES[rounding]} to whole levels"
     low, high = np.min([table, *extremes], axis=0), np.max([table, *extremes], axis=0)
-    equation = (
-        rf"{RULE_EQUATIONS[rule]}, \quad s_k \text{{ and }} G \text{{ {ROUNDING_NAMES[rounding]} to whole levels}}"
-    )
+    scaling = rf", \quad \text{{both CDFs times}}\ L-1\ \text{{and {ROUNDING_NAMES[rounding]}}}"
+    equation = RULE_EQUATIONS[rule] + scaling
     return Formula(name, table, low, high, choices={"rule": rule}, equation=equation)
 
 
@@ -467,7 +466,7 @@ def _interpolation(counts: Array, target: Array, rounding: str, allowed: Array, 
         _rounded(name, np.interp(cdf + shift, target_cdf[allowed], allowed), rounding, len(target) - 1)
         for shift in (0, -FLOAT32_ERROR, FLOAT32_ERROR)
     )
-    equation = _equation(rounding, r"\tilde G^{-1}(s_k)", start=r"r_k \mapsto")
+    equation = _equation(rounding, r"\tilde G^{-1}(s_k)", left=r"r_k \mapsto")
     equation += rf", \quad \tilde G = G \text{{ made linear between {which}}}"
     return replace(table, low=low.low, high=high.high, choices={"rule": "none"}, equation=equation)
 
@@ -505,7 +504,7 @@ def exponentials(counts: Array, rate: float) -> list[Formula]:
         replace(
             _rounded("the closed form", continuous, rounding, top),
             choices={"rule": "none"},
-            equation=_equation(rounding, CLOSED_FORM, start=r"r_k \mapsto"),
+            equation=_equation(rounding, CLOSED_FORM, left=r"r_k \mapsto"),
         )
         for rounding in STANDARD_ROUNDINGS
     ]

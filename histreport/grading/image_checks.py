@@ -64,7 +64,7 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
     marker = ImageMarker(root, search, sources, source_scan.banned_calls(sources))
 
     search.add_files([path for path in paths if not source_scan.is_source(path)])
-    results = {row: marker.mark(row, course) for row in rows}
+    results = {row: marker.mark(row, originals.get(row), course) for row in rows}
     # Documents are slow to open, so that is done only for what the other files lack.
     lacks_result = any(not results[row].passed for row in rows if row in GOALS)
     lacks_chart = not search.others and any(row not in (*GOALS, "R") for row in rows)
@@ -73,7 +73,7 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
         budget.bytes -= sum(path.stat().st_size for path in paths)
         documents = [path for path in paths if path.suffix.lower() in DOCUMENTS and path not in search.unread]
         search.add_documents(documents, budget)
-        results = {row: marker.mark(row, course) for row in rows}
+        results = {row: marker.mark(row, originals.get(row), course) for row in rows}
 
     notes = [f"{row}: {result.note}" for row, result in results.items() if row != "R" and result.banned_calls]
     notes += _some([f"Not read: {name_in(root, path)}: {cause}." for path, cause in search.unread.items()])
@@ -121,10 +121,9 @@ class ImageMarker:
     sources: list[source_scan.Source]
     banned_calls: list[BannedCall]
 
-    def mark(self, row: str, course: dict[str, Path]) -> RowResult:
+    def mark(self, row: str, original: Original | None, course: dict[str, Path]) -> RowResult:
         if row == "R":
             return self.rule_r()
-        original = _original_for(row, course)
         findings = [finding for finding in self.search.findings if finding.original is original]
         if row not in GOALS:
             copies = [finding.path for finding in findings if () in finding.steps]

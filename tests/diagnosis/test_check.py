@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from PIL import Image
 
 import helpers
 from tests import reference
+from tests.diagnosis.saving import by_imsave
 from tests.samples import encoded, photo
 
 COLOR, TARGET = photo(), photo(40, 30, seed=1) // 2
@@ -42,12 +42,6 @@ def cdf(image):
 
 def mapped(table, image=GRAY):
     return np.asarray(table).astype(np.uint8)[image]
-
-
-def by_imsave(image, **options):
-    file = io.BytesIO()
-    imsave(file, image, **options)
-    return file.getvalue()
 
 
 EXCLUSIVE = mapped(np.rint(np.append(0, cdf(GRAY)[:-1]) * 255))

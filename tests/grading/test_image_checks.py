@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import typst
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from PIL import Image
 
 from histreport import ReportError
@@ -20,6 +19,7 @@ from histreport.diagnosis import formulas
 from histreport.grading import archives, image_search
 from histreport.grading.image_checks import check_images, expected_image
 from tests import reference
+from tests.diagnosis.saving import by_imsave, figure_of
 from tests.samples import bad_files, encoded, photo
 
 COLOR, TARGET = photo(96, 128), photo(60, 50, seed=1) // 2
@@ -41,19 +41,6 @@ def matched(image, target, rule="nearest"):
 
 def decoded(data, flags=cv2.IMREAD_GRAYSCALE):
     return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
-
-
-def by_imsave(image, **options):
-    file = io.BytesIO()
-    imsave(file, image, **options)
-    return file.getvalue()
-
-
-def figure_of(image):
-    figure, file = Figure((2, 2)), io.BytesIO()
-    figure.subplots().imshow(image)
-    figure.savefig(file)
-    return file.getvalue()
 
 
 def write(folder, files):

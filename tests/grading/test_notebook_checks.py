@@ -1,16 +1,14 @@
 """A row's saved images, however they were saved. The run is made up here, so no kernel starts."""
 
-import io
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
-from matplotlib.image import imsave
 
 from histreport.diagnosis import trials
 from histreport.diagnosis.banned_calls import CallMonitor
 from histreport.grading import notebook_checks
+from tests.diagnosis.saving import by_imsave, figure_of
 from tests.samples import encoded, photo
 
 GRAY = np.maximum(photo()[..., 0], 60)
@@ -23,19 +21,6 @@ def with_thirds(image, thirds):
 
 def image_alone(image):
     return image // 3
-
-
-def by_imsave(image, **options):
-    file = io.BytesIO()
-    imsave(file, image, **options)
-    return file.getvalue()
-
-
-def figure_of(image):
-    figure, file = Figure((2, 2)), io.BytesIO()
-    figure.subplots().imshow(image, cmap="gray")
-    figure.savefig(file)
-    return file.getvalue()
 
 
 @pytest.fixture
