@@ -28,11 +28,10 @@ def build(options: ReportOptions) -> int:
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as scratch:
         draft = Path(scratch)
-        run(inputs, options, draft)
-        print("Exporting", flush=True)
         if options.hand_in:
-            hand_in(inputs, options, draft)
+            hand_in(inputs, options, draft, run_notebooks=lambda: run(inputs, options, draft))
         else:
+            run(inputs, options, draft)
             write_report(inputs, options, draft)
         write_notebooks(inputs, inputs.settings, draft)
         files = ", ".join(sorted(path.name for path in draft.iterdir() if path.is_file()))
@@ -68,6 +67,7 @@ def run(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
         if options.hand_in:
             lint.warn_before_handing_in(name, notebook, tasks)
         notebook.cells = own_cells(notebook)
+    print("Exporting", flush=True)
 
 
 def refresh() -> int:

@@ -3,12 +3,13 @@
 import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import numpy as np
@@ -33,19 +34,20 @@ runpy.run_path("main.py", run_name="__main__")
 """
 
 
-def hand_in(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
-    """Write the PDF and the zip into `draft`, where the executed notebooks have left their results."""
+def hand_in(inputs: Inputs, options: ReportOptions, draft: Path, run_notebooks: Callable[[], None]) -> None:
+    """Write the PDF and the zip into `draft`. main.py runs beside the notebooks, and is compared with their results."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         copies = copy_images(inputs, folder)
         own = find_own_files(inputs.notebooks.values())
         copy_own_files(own, folder)
-        script = extract_script(inputs, own, _result_names(draft))
+        script = extract_script(inputs, own)
         defaults = {argument: [copies[path] for path in paths] for argument, paths in script.images.items()}
-        with ThreadPoolExecutor() as pool:  # main.py runs while the PDF is made
-            first_run = pool.submit(run_script, main_py(script, defaults), folder)
+        with running_script(script, defaults, folder) as process:
+            run_notebooks()
             write_report(inputs, options, draft)
-        for problem in verify_script(script, first_run.result(), folder, draft):
+            error = script_error(process)
+        for problem in verify_script(script, error, folder, draft):
             warnings.warn(problem, stacklevel=1)
 
         settings = {name: pointing_at_copies(values, copies) for name, values in inputs.settings.items()}
@@ -57,22 +59,32 @@ def hand_in(inputs: Inputs, options: ReportOptions, draft: Path) -> None:
         shutil.make_archive(str(draft / zip_stem(options.title_block.student_id)), "zip", folder)
 
 
-def run_script(source: str, folder: Path) -> str:
-    """Write main.py into `folder` and run it there. Return the error that ended it, or ""."""
-    if not source:
-        return ""
-    (folder / "main.py").write_text(source, encoding="utf-8")
-    command = [sys.executable, "-B", "-X", "utf8", "-c", RUN_WITHOUT_THIS_PROJECT]
+@contextmanager
+def running_script(script: Script, defaults: dict[str, list[str]], folder: Path) -> Iterator[Popen[bytes]]:
+    """Write main.py into `folder` and start it there. With no task, there is no main.py to run."""
+    if script.tasks:
+        (folder / "main.py").write_text(main_py(script, defaults), encoding="utf-8")
+    command = [sys.executable, "-B", "-X", "utf8", "-c", RUN_WITHOUT_THIS_PROJECT if script.tasks else "pass"]
     environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
-    done = subprocess.run(command, cwd=folder, env=environment, input=b"", capture_output=True)
-    last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-    return (last_line or f"exit status {done.returncode}") if done.returncode else ""
+    with Popen(command, cwd=folder, env=environment, stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def script_error(process: Popen[bytes]) -> str:
+    """Wait for main.py to end, and return the error that stopped it, or ""."""
+    _, stderr = process.communicate()
+    last_line = stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return (last_line or f"exit status {process.returncode}") if process.returncode else ""
 
 
 def verify_script(script: Script, error: str, folder: Path, draft: Path) -> list[str]:
     """Return a sentence for each way in which the run of main.py in `folder` did less than the notebooks did."""
     if error or _different_results(folder, draft):  # main.py reads with OpenCV alone, so let it try plain PNG files
-        error = run_script(main_py(script, _write_plain_copies(script, folder)), folder)
+        with running_script(script, _write_plain_copies(script, folder), folder) as process:
+            error = script_error(process)
     problems = list(dict.fromkeys(script.omissions))
     missing = ", ".join(sorted(_result_names(draft) - _result_names(folder)))
     advice = "let your functions depend on their arguments alone"

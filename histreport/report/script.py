@@ -35,16 +35,17 @@ class Script:
     """What main.py is made of."""
 
     own: OwnFiles
-    has_two_thirds: bool  # whether the notebook also darkened to 2/3, which darken_pixels(image) cannot do
+    has_two_thirds: bool  # whether the notebook also saves the result at 2/3, which a handout does not ask for
     tasks: dict[str, list[str]] = field(default_factory=dict)  # those that it repeats, with their names in `code`
     omissions: list[str] = field(default_factory=list)  # a sentence for each task that it cannot repeat
     images: dict[str, list[Path]] = field(default_factory=dict)  # the input files, by command-line argument
     code: list[Statement] = field(default_factory=list)
 
 
-def extract_script(inputs: Inputs, own: OwnFiles, result_names: set[str]) -> Script:
+def extract_script(inputs: Inputs, own: OwnFiles) -> Script:
     """Return the code and the images of the chosen tasks. main.py cannot know how to call a teacher's own task."""
-    script = Script(own, has_two_thirds="01_darkened_to_two_thirds.png" in result_names)
+    cells = [cell for notebook in inputs.notebooks.values() for cell in running_cells(notebook)]
+    script = Script(own, has_two_thirds=any("01_darkened_to_two_thirds" in cell.source for cell in cells))
     notebooks = {part_of(name): notebook for name, notebook in reversed(inputs.notebooks.items())}
     for task in (task for task in inputs.tasks or () if task in NAMES):
         notebook = notebooks[PARTS[task]]
@@ -105,9 +106,7 @@ def _without_repeats(code: list[Statement], earlier: list[Statement]) -> list[St
 
 
 def main_py(script: Script, defaults: dict[str, list[str]]) -> str:
-    """Return the text of main.py, or "" if it has no task. `defaults` are the paths of its images within the zip."""
-    if not script.tasks:
-        return ""
+    """Return the text of main.py. `defaults` are the paths of its images within the zip."""
     own = script.own
     modules = own.imports_behind(name for statement in script.code for name in imported_names(statement.node))
     folders = {own.modules[name].parent.relative_to(PROJECT).as_posix() for name in modules & own.modules.keys()}

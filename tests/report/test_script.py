@@ -11,7 +11,7 @@ import helpers as h
 from histreport.coursework.dependencies import statements
 from histreport.coursework.tasks import TASKS
 from histreport.report.definitions import NotExtractable, extract_definitions, rename
-from histreport.report.handin import run_script, zip_stem
+from histreport.report.handin import running_script, script_error, zip_stem
 from histreport.report.inputs import Inputs, OwnFiles
 from histreport.report.options import TitleBlock
 from histreport.report.script import extract_script, main_py
@@ -29,12 +29,12 @@ def extracted(*cells):
     return "\n".join(statement.source for statement in extract_definitions(notebook(*cells), ["f"], 256))
 
 
-def script_for(tasks, parts, image, results=()):
+def script_for(tasks, parts, image):
     """`parts` gives each notebook's code, by its number."""
     notebooks = {f"0{part}_a.ipynb": notebook("import numpy as np", source) for part, source in parts.items()}
     settings = {name: {"IMAGE": image} for name in notebooks}
     inputs = Inputs(notebooks, settings, tasks, [image], TitleBlock())
-    return extract_script(inputs, OwnFiles(), {f"{name}.png" for name in results})
+    return extract_script(inputs, OwnFiles())
 
 
 @pytest.fixture
@@ -45,7 +45,8 @@ def image(tmp_path):
 
 def results_of(script, image):
     defaults = {argument: [image.name] for argument in script.images}
-    assert run_script(main_py(script, defaults), image.parent) == ""
+    with running_script(script, defaults, image.parent) as process:
+        assert script_error(process) == ""
     paths = [path for path in image.parent.glob("results/*.png") if "histogram" not in path.name]
     return {path.stem: h.read_image(path) for path in paths}
 
@@ -93,6 +94,13 @@ def test_function_comes_with_all_that_it_needs_and_no_more():
 def test_what_cannot_be_extracted_is_named(cells, cause):
     with pytest.raises(NotExtractable, match=cause):
         extracted(*cells)
+
+
+def test_main_py_ends_when_the_build_fails(image):
+    script = script_for(("A1",), {1: "def count_levels(image, levels):\n    while True: pass"}, image)
+    with pytest.raises(KeyError), running_script(script, {"image": [image.name]}, image.parent) as process:
+        raise KeyError
+    assert process.returncode
 
 
 def test_levels_of_a_worked_table_are_not_those_of_the_image():
@@ -162,7 +170,7 @@ def equalize_pixels(image, levels):
     ],
 )
 def test_darken_pixels_in_any_form(image, function, saved):
-    results = results_of(script_for(("A2",), {1: f"{COUNT}\n{function}"}, image, saved), image)
+    results = results_of(script_for(("A2",), {1: f"{COUNT}\n{function}\nsaved = {saved}"}, image), image)
     assert set(results) == {"01_original", "01_divided_by_3", *saved}
     for name in results:
         thirds = {"01_original": 3, "01_divided_by_3": 1, TWO_THIRDS: 2}[name]
