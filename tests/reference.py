@@ -25,7 +25,7 @@ def counts(plane):
     return result
 
 
-def shares(weights):
+def cdf(weights):
     """Return the CDF at each level that has any weight."""
     present = np.flatnonzero(weights).tolist()
     running = list(accumulate(Fraction(weights[v]) for v in present))
@@ -39,13 +39,13 @@ def mapped(plane, table):
 
 
 def equalize(plane, formula="cdf_min", rounding=round, top=None):
-    F = shares(counts(plane).tolist())
+    F = cdf(counts(plane).tolist())
     low, top = min(F.values()) if formula == "cdf_min" else 0, levels(plane) - 1 if top is None else top
     return mapped(plane, {v: v if low == 1 else rounding((f - low) / (1 - low) * top) for v, f in F.items()})
 
 
 def specify(plane, weights, rule="ceiling"):
-    F, G = shares(counts(plane).tolist()), shares(weights)
+    F, G = cdf(counts(plane).tolist()), cdf(weights)
     z, g, table, below = list(G), list(G.values()), {}, 0
     for v, f in F.items():
         if rule == "nearest":

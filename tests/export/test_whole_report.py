@@ -1,9 +1,7 @@
 """The default report: on paper, and in a real browser at desktop and phone widths."""
 
 import io
-import os
 import re
-import shutil
 from urllib.request import urlopen
 
 import numpy as np
@@ -12,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import helpers as h
-from tests.conftest import Checkout
+from tests.checkout import Checkout
 from tests.samples import empty_share, page, pdf_pages, pdf_text, squeeze
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("whole report")]
@@ -25,18 +23,6 @@ def built(tmp_path_factory):
     project = Checkout(tmp_path_factory.mktemp("report"), "1-6")
     assert project.histreport("build").stderr == ""
     return project.root / "build"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    found = next(filter(None, map(shutil.which, names)), None)
-    if not found:
-        pytest.fail("these tests need Chromium or Chrome; install one, or give its path as CHROMIUM", pytrace=False)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture(params=WIDTHS)
@@ -64,7 +50,7 @@ def test_both_formats_hold_the_whole_report(built):
     assert len(captions) >= 26 and all(caption.startswith(f"Figure {n}. ") for n, caption in enumerate(captions, 1))
     for expected in ("Summary.", "Contents", "def count_levels", "OpenCV", "Graphics Gems IV", *captions):
         assert expected in html.get_text() and squeeze(expected) in words
-    assert not re.search(r"build/results|FloatSlider|\\frac|A folder of images", words)
+    assert not re.search(r"build/results|FloatSlider|\\frac|A folder of images|followsthisformula|h\.check", words)
     assert "log" in [operator.string for operator in html.select("mo[lspace]")] and html.select("pre .kw")
     identifiers = [tag["id"] for tag in html(id=True)]
     assert len(set(identifiers)) == len(identifiers)
@@ -84,9 +70,11 @@ def test_every_figure_stands_in_its_own_section(built):
     assert len(places) > 70 and places == sorted(places)
 
 
-def test_no_page_is_half_empty(built):
-    """A figure stays in its section even if that leaves a gap, and the tallest takes less than half a page."""
-    for number, sheet in enumerate(pdf_pages(built / "report.pdf")[1:-1], start=2):
+def test_report_fits_35_pages_and_none_is_half_empty(built):
+    """A figure stays in its section even if that leaves a gap, so the text must be fitted around the tall ones."""
+    sheets = pdf_pages(built / "report.pdf")
+    assert len(sheets) <= 35
+    for number, sheet in enumerate(sheets[1:-1], start=2):
         assert empty_share(sheet) < 1 / 2, f"page {number}"
 
 

@@ -169,3 +169,23 @@ def test_any_choice_of_tasks_reads_as_if_written_for_it(tasks):
 @pytest.mark.parametrize("parts", [*"123456", SIX])
 def test_references_hold_in_any_part(parts, brief):
     assert_references_hold(printed(read_notebooks(parts), brief))
+
+
+IN_PLACE = """
+def darken_pixels(image, thirds):
+    image[:] = image.astype(int) * thirds // 3
+    return image.astype(float).tolist()
+"""
+
+
+def test_function_that_works_in_place_and_returns_a_list_of_floats_builds(checkout):
+    project = checkout("1")
+    project.rewrite("darken_pixels", IN_PLACE)
+    assert project.histreport("build", "--only=html").stderr == ""
+    original = project.result("01_original")
+    assert_array_equal(project.result("01_divided_by_3"), original // 3, strict=True)
+    assert_array_equal(project.result("01_darkened_to_two_thirds"), original.astype(int) * 2 // 3)
+
+    project.rewrite("darken_pixels", IN_PLACE.replace(".tolist()", ".T[0]"))
+    last_line = project.build("--only=html").stderr.splitlines()[-1]
+    assert last_line.endswith("darken_pixels returned shape (512,); it must return shape (512, 512)")
