@@ -108,7 +108,8 @@ def test_a_task_of_the_teachers_own_goes_the_whole_round(checkout):
     student.edit("notebooks/07*", "raise NotImplementedError", "return np.float_power(r, power)")
     student.edit("notebooks/07*", BLANK_ANSWER, "My own words.")
     assert student.python("-m", "pytest", "--grade=build/grade").returncode == 0
-    assert student.histreport("handin").stderr == ""
+    (warning,) = student.histreport("handin").stderr.splitlines()
+    assert "the zip has no main.py" in warning  # it does the built-in tasks only
     assert squeeze("Half gray becomes 0.25") in pdf_text(student.root / "build/report.pdf")
     assert teacher.total(student.root / "build/handin.zip", "--tasks=D1") == 0
     page = (teacher.root / "build/grades/marking.html").read_text("utf-8")
