@@ -50,7 +50,7 @@ def test_varying_output_passes_and_a_graders_own_row_counts(checkout):
         file.write("\n\ndef test_D1():\n    assert True\n\n\ndef test_D3():\n    assert False\n")
     rubric = "A1,1.0E+01,Counts\nD1,5,Has a test\nD2,5,Essay"
     status, printed, failed = run_tests(project, rubric, "-n", "2", "--dist", "loadgroup")
-    assert (status, failed) == (0, {"D2": "The teacher marks this row."}), printed
+    assert (status, set(failed)) == (0, {"D2"}) and "The teacher marks this row." in failed["D2"], printed
     junit = ElementTree.parse(project.root / "grade/junit.xml")
     assert any(case.get("name").startswith("test_A1") for case in junit.iter("testcase"))
 
