@@ -1,12 +1,10 @@
 """The rubric's table of points, read from a teacher's CSV file and written for a handout."""
 
-import csv
-import io
 from dataclasses import dataclass
 from pathlib import Path
 
 from histreport import ReportError
-from histreport.coursework.sheets import Sheet, folded, parse_number, read_sheet
+from histreport.coursework.sheets import Sheet, csv_text, folded, parse_number, read_sheet
 from histreport.coursework.tasks import FUNCTIONS
 
 COLUMNS = ("id", "points", "requirement")
@@ -66,9 +64,5 @@ def rows_for(rubric: Rubric, tasks: tuple[str, ...]) -> Rubric:
 
 
 def rubric_csv(rubric: Rubric) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*COLUMNS, "slip"])
-    for name, row in rubric.items():
-        writer.writerow([name, f"{row.points:g}", row.requirement, f"{row.slip:g}"])
-    return text.getvalue()
+    rows = [[name, f"{row.points:g}", row.requirement, f"{row.slip:g}"] for name, row in rubric.items()]
+    return csv_text([[*COLUMNS, "slip"], *rows])

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,10 +46,14 @@ class Sheet:
 
     def to_bytes(self) -> bytes:
         """Return the rows as they are now, with the file's own encoding, separator and line ending."""
-        text = io.StringIO()
-        csv.writer(text, delimiter=self.separator, lineterminator=self.line_ending).writerows(self.rows.values())
-        encoding = ENCODINGS.get(self.byte_order_mark, "utf-8")
-        return self.byte_order_mark + text.getvalue().encode(encoding, "surrogateescape")
+        text = csv_text(self.rows.values(), self.separator, self.line_ending)
+        return self.byte_order_mark + text.encode(ENCODINGS.get(self.byte_order_mark, "utf-8"), "surrogateescape")
+
+
+def csv_text(rows: Iterable[Iterable[str]], separator: str = ",", line_ending: str = "\n") -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator=line_ending).writerows(rows)
+    return text.getvalue()
 
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool], *, verbatim: bool = False) -> Sheet:

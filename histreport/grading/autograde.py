@@ -8,7 +8,7 @@ import tempfile
 import tokenize
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from histreport import ReportError
@@ -24,22 +24,12 @@ from histreport.grading.discovery import STUB, Notebook, find_notebooks, has_usu
 from histreport.grading.image_checks import check_images
 from histreport.grading.notebook_checks import judge_row
 from histreport.grading.options import GradeOptions
-from histreport.grading.results import RowResult
+from histreport.grading.results import RowResult, SubmissionResult
 from histreport.grading.runner import CellRun, Run, run_notebook
 
 AUTOMATIC_ROWS = (*TASKS, "R")
 BANNED_CALLS_SHOWN = 10
-
-
-@dataclass
-class AutogradeResult:
-    marks: dict[str, RowResult] = field(default_factory=dict)  # of the automatic rows
-    notes: list[str] = field(default_factory=list)  # for the teacher alone
-    notebooks: dict[str, Path] = field(default_factory=dict)  # the one that was run for each row
-    own_rows: dict[str, list[CellRun]] = field(default_factory=dict)  # the cells of each row of the teacher's own
-    images: list[Path] = field(default_factory=list)  # all of the student's, if the marks come from images
-    is_untouched: bool = False  # it is the handout, with no code written
-    fingerprints: similarity.Fingerprints = field(default_factory=dict)
+OWN_ROW = RowResult(False, "", by_hand=True, note="This row of your own has no automatic check.")
 
 
 @dataclass(frozen=True)
@@ -71,10 +61,10 @@ def mark_submission(source: Path, rows: list[str], options: GradeOptions) -> dic
         return autograder.result.marks
 
 
-def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> AutogradeResult:
+def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> SubmissionResult:
     """Mark a submission from our notebooks if it has any, or else from its images, and run the teacher's own rows."""
     autograder = Autograder(workspace, options)
-    result, damaged = autograder.result, autograder.damaged
+    damaged = autograder.damaged
     automatic = [row for row in rows if row in AUTOMATIC_ROWS]
     if autograder.ours or any(has_usual_name(path.name) for path in damaged):
         autograder.mark_from_notebooks(automatic)
@@ -86,10 +76,12 @@ def mark_work(workspace: Workspace, rows: list[str], options: GradeOptions) -> A
         if row not in AUTOMATIC_ROWS:
             autograder.run_own_row(row)
 
+    result = autograder.result
+    result.marks = {row: autograder.with_its_notebook(row) for row in rows}
     if damaged:
         result.notes.append(f"Not a valid notebook: {some_of(map(autograder.name, damaged))}.")
-    result.notes = list(dict.fromkeys(result.notes))
-    result.is_untouched = autograder.is_untouched()
+    if autograder.is_untouched():
+        result.notes.append("The handout is untouched: no code was written in it.")
     return result
 
 
@@ -104,13 +96,11 @@ class Autograder:
         self.notebooks = [notebook for notebook in opened.values() if notebook]
         self.ours = [notebook for notebook in self.notebooks if notebook.is_ours]
         self.chosen: dict[str, Notebook] = {}  # by row
-        self.result = AutogradeResult()
+        self.result = SubmissionResult()
 
     def mark_from_images(self, rows: list[str]) -> None:
         course = self.options.images
-        checked = check_images(self.workspace.files, rows, course, self.options.choices)
-        self.result.marks, self.result.images = checked.rows, checked.images
-        self.result.notes += checked.notes
+        self.result = check_images(self.workspace.files, rows, course, self.options.choices)
         needed = dict.fromkeys(name for row in rows if row in TASKS for name in TASKS[row].images)
         if flags := ", ".join(f"--{name.lower()} ({name}= with make)" for name in needed if name not in course):
             remedy = f"To have it marked from its images, give the course's own as {flags}."
@@ -204,6 +194,13 @@ class Autograder:
     def is_untouched(self) -> bool:
         has_stubs = any(notebook.mentions(STUB) for notebook in self.chosen.values())
         return has_stubs and not any(map(self.is_answered, self.chosen))
+
+    def with_its_notebook(self, row: str) -> RowResult:
+        """Return a row's result, with the name of the notebook that it was judged by."""
+        mark = self.result.marks.get(row, OWN_ROW)
+        if mark.by_hand or row not in self.chosen:
+            return mark
+        return replace(mark, feedback=f"{mark.feedback}\nGraded: {self.name(self.chosen[row].path)}")
 
     def name(self, path: Path) -> str:
         return name_in(self.workspace.files, path)

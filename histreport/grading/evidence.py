@@ -19,7 +19,7 @@ from histreport.coursework.notebooks import read_notebook, written_answers
 from histreport.coursework.selection import belongs, task_tags
 from histreport.diagnosis.input_variants import read
 from histreport.grading.archives import NOTEBOOK, OTHER, REPORT, SOURCE, name_in, own_files
-from histreport.grading.autograde import AutogradeResult
+from histreport.grading.results import SubmissionResult
 from histreport.imaging.arrays import Array
 from histreport.imaging.rendering import compress
 
@@ -52,15 +52,14 @@ class Evidence:
     reports: list[Json] = field(default_factory=list)  # links
 
 
-def gather_evidence(root: Path, result: AutogradeResult, rows: list[str], own: list[str], out: Path) -> Evidence:
+def gather_evidence(root: Path, result: SubmissionResult, own: list[str], out: Path) -> Evidence:
     """Return the evidence in an unpacked submission, and store its files in `out`. `own` are the teacher's own rows."""
     notebooks = _notebooks(root)
-    evidence = Evidence(answers=_answers(notebooks, result.notebooks, rows, own), sources=_sources(root, result))
+    evidence = Evidence(answers=_answers(notebooks, result, own), sources=_sources(root, result))
     addresses: dict[Path, str] = {}
-    for row in rows:
-        mark = result.marks.get(row)
-        any_image_may_answer = row != "R" and (mark is None or mark.by_hand)
-        paths = (mark.images if mark else ()) or (result.images if any_image_may_answer else ())
+    for row, mark in result.marks.items():
+        any_image_may_answer = row != "R" and mark.by_hand
+        paths = mark.images or (result.images if any_image_may_answer else ())
         for path in set(paths[:MAX_IMAGES]) - addresses.keys():
             with contextlib.suppress(ReportError, OSError):  # it is named on the page, though it cannot be shown
                 addresses[path] = _store_image_file(path, out)
@@ -112,10 +111,9 @@ def _notebooks(root: Path) -> dict[Path, NotebookNode]:
     return notebooks
 
 
-def _answers(
-    notebooks: dict[Path, NotebookNode], graded: dict[str, Path], rows: list[str], own: list[str]
-) -> list[Json]:
+def _answers(notebooks: dict[Path, NotebookNode], result: SubmissionResult, own: list[str]) -> list[Json]:
     """Return the written answers, each with its rows. A row that had no notebook to run takes those with its tag."""
+    rows, graded = result.marks, result.notebooks
     answers = []
     for path, notebook in notebooks.items():
         for answer in written_answers(notebook):
@@ -127,7 +125,7 @@ def _answers(
     return answers
 
 
-def _sources(root: Path, result: AutogradeResult) -> list[Json]:
+def _sources(root: Path, result: SubmissionResult) -> list[Json]:
     """Return the source files, those with a banned call first. Past the limit, only such calls' lines are kept."""
     calls = [call for mark in result.marks.values() for call in mark.banned_calls]
     banned = {(call.file, call.cell, call.line) for call in calls}

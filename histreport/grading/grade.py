@@ -16,8 +16,8 @@ from histreport.coursework.rubric import Rubric, read_rubric, rows_for
 from histreport.coursework.selection import own_tasks
 from histreport.diagnosis.input_variants import read
 from histreport.grading import counted, pages, similarity, some_of
-from histreport.grading.archives import Submission, files, name_in, unpack
-from histreport.grading.autograde import AutogradeResult, Workspace, mark_work, new_workspace
+from histreport.grading.archives import Submission, files, unpack
+from histreport.grading.autograde import Workspace, mark_work, new_workspace
 from histreport.grading.evidence import FILES, Evidence, content_digest, gather_evidence
 from histreport.grading.gradebook import FEEDBACK_ZIP, GRADEBOOK, fill_gradebook, pack_feedback, read_gradebook
 from histreport.grading.marks import TeacherMarks, read_marks
@@ -25,14 +25,13 @@ from histreport.grading.options import GradeOptions
 from histreport.grading.pages import FEEDBACK, INDEX, MARKING
 from histreport.grading.results import RowResult, SubmissionResult, feedback_json, grades_csv
 from histreport.grading.roster import Roster, read_roster, students_in
-from histreport.grading.runner import MEMORY_LIMIT
+from histreport.grading.runner import MEMORY_LIMIT, POLL_SECONDS
 from histreport.imaging.writing import WRITTEN_LIST
 from histreport.publish import publish
 
 GRADES, RESULTS = "grades.csv", "results.json"
 CLASS_FILES = (INDEX, MARKING, GRADES, GRADEBOOK, FEEDBACK_ZIP)
 OUTPUTS = (*CLASS_FILES, f"{FILES}/*", f"*/{FEEDBACK}", f"*/{RESULTS}")
-OWN_ROW = RowResult(False, "", by_hand=True, note="This row of your own has no automatic check.")
 
 
 def grade(options: GradeOptions) -> int:
@@ -40,7 +39,7 @@ def grade(options: GradeOptions) -> int:
     own_rows = own_tasks(options.rubric)
     rubric = _chosen_rows(read_rubric(options.rubric), options.tasks, own_rows)
     _check_images(options.images)
-    gradebook = read_gradebook(options.gradebook, options.gradebook_column)
+    gradebook = read_gradebook(options.gradebook, options.gradebook_column) if options.gradebook else None
     out = options.out
     with read_roster(options, reserved=(*CLASS_FILES, FILES, WRITTEN_LIST)) as roster:
         names = [submission.name for submission in roster.submissions]
@@ -127,7 +126,6 @@ class Grader:
     options: GradeOptions
     draft: Path
     evidence: dict[str, Evidence] = field(default_factory=dict)
-    fingerprints: dict[str, similarity.Fingerprints] = field(default_factory=dict)
     class_warnings: list[str] = field(default_factory=list)
 
     def grade_class(self, submissions: list[Submission]) -> dict[str, SubmissionResult]:
@@ -135,8 +133,8 @@ class Grader:
         for name, one in self.as_they_finish(submissions):
             graded[name] = one
             print(f"  [{len(graded)}/{len(submissions)}] {name}: {one.problem or one.total(self.rubric)}", flush=True)
-        for name, notes in similarity.classmate_notes(self.fingerprints).items():
-            graded[name] = replace(graded[name], notes=(*graded[name].notes, *notes))
+        for name, notes in similarity.classmate_notes({name: one.fingerprints for name, one in graded.items()}).items():
+            graded[name].notes += notes
         return {submission.name: graded[submission.name] for submission in submissions}
 
     def as_they_finish(self, submissions: list[Submission]) -> Iterator[tuple[str, SubmissionResult]]:
@@ -145,7 +143,7 @@ class Grader:
             try:
                 left = {pool.submit(self.grade_one, submission): submission.name for submission in submissions}
                 while left:  # wake up often: a Ctrl-C that lands on another thread does not end this one's wait
-                    for future in wait(left, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    for future in wait(left, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                         yield left.pop(future), future.result()
             finally:
                 self.options.cancelled.set()
@@ -155,19 +153,19 @@ class Grader:
         name, seed = submission.name, self.options.seed
         try:
             with new_workspace() as workspace:
-                graded, evidence = self.mark(submission, workspace)
+                result, evidence = self.mark(submission, workspace)
         except Exception as error:  # whatever one submission does, the rest of the class is graded
             problem = _problem(error)
             marks = dict.fromkeys(self.rubric, RowResult(False, "", by_hand=True))
-            graded = SubmissionResult(marks, (f"{problem[0].upper()}{problem[1:]}.", *submission.notes), problem)
+            result = SubmissionResult(marks, [f"{problem[0].upper()}{problem[1:]}.", *submission.notes], problem)
             evidence = Evidence()
-        graded = self.teacher_marks.get(name, TeacherMarks()).applied_to(graded)
+        self.teacher_marks.get(name, TeacherMarks()).apply_to(result)
         self.evidence[name] = evidence
         folder = self.draft / name
         folder.mkdir()
-        (folder / FEEDBACK).write_bytes(pages.feedback(name, self.rubric, graded, seed, evidence, self.draft))
-        (folder / RESULTS).write_text(feedback_json(self.rubric, graded.marks, seed, graded.comment))
-        return graded
+        (folder / FEEDBACK).write_bytes(pages.feedback(name, self.rubric, result, seed, evidence, self.draft))
+        (folder / RESULTS).write_text(feedback_json(self.rubric, result.marks, seed, result.comment))
+        return result
 
     def mark(self, submission: Submission, workspace: Workspace) -> tuple[SubmissionResult, Evidence]:
         root, rows = workspace.files, list(self.rubric)
@@ -182,23 +180,14 @@ class Grader:
 
         digest = content_digest(files(root))  # before a notebook can write there
         result = mark_work(workspace, rows, self.options)
-        self.fingerprints[submission.name] = result.fingerprints
-        evidence = replace(gather_evidence(root, result, rows, self.own_rows, self.draft), digest=digest)
-        notes += result.notes
-        if result.is_untouched:
-            notes.append("The handout is untouched: no code was written in it.")
+        evidence = replace(gather_evidence(root, result, self.own_rows, self.draft), digest=digest)
+        result.own_rows.clear()  # their images are on the disk now
+        result.notes = list(dict.fromkeys(notes + result.notes))
         if unanswered := sum(not answer["text"] for answer in evidence.answers):
-            notes.append(f"Left {unanswered} of {counted(len(evidence.answers), 'written question')} unanswered.")
-        marks = {row: _with_its_notebook(row, result, root) for row in rows}
-        return SubmissionResult(marks, tuple(notes), was_run=bool(result.notebooks)), evidence
-
-
-def _with_its_notebook(row: str, result: AutogradeResult, root: Path) -> RowResult:
-    """Return a row's result, with the name of the notebook that it was judged by."""
-    mark = result.marks.get(row, OWN_ROW)
-    if mark.by_hand or row not in result.notebooks:
-        return mark
-    return replace(mark, feedback=f"{mark.feedback}\nGraded: {name_in(root, result.notebooks[row])}")
+            result.notes.append(
+                f"Left {unanswered} of {counted(len(evidence.answers), 'written question')} unanswered."
+            )
+        return result, evidence
 
 
 def _problem(error: Exception) -> str:

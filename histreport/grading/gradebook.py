@@ -22,12 +22,8 @@ class Gradebook:
     column: int  # the index of this homework's column
 
 
-def read_gradebook(path: Path | None, column: str | None) -> Gradebook | None:
-    """Return the teacher's sheet and the column to fill, or None if neither is given. Raises ReportError."""
-    if path is None and column is None:
-        return None
-    if path is None:
-        raise ReportError("--gradebook-column needs the sheet too; give it as --gradebook (GRADEBOOK= with make)")
+def read_gradebook(path: Path, column: str | None) -> Gradebook:
+    """Return the teacher's sheet and the column to fill. Raises ReportError."""
     try:
         sheet = _read_table(path)
     except ValueError as error:

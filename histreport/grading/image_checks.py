@@ -13,7 +13,7 @@ from histreport.grading import some_of
 from histreport.grading.archives import ExtractionBudget, files, name_in
 from histreport.grading.embedded_images import DOCUMENTS
 from histreport.grading.image_search import Finding, ImageSearch, course_image
-from histreport.grading.results import RowResult
+from histreport.grading.results import RowResult, SubmissionResult
 from histreport.imaging.arrays import Array
 
 MAX_DESCRIBED = 6  # files, for one row or one submission
@@ -40,14 +40,7 @@ BY_EYE = {
 }
 
 
-@dataclass(frozen=True)
-class ImageResults:
-    rows: dict[str, RowResult]
-    notes: list[str]  # for the grader alone
-    images: list[Path]  # all of the student's, with those that were extracted from documents
-
-
-def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: Choices) -> ImageResults:
+def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: Choices) -> SubmissionResult:
     """Judge these rows on a submission's folder, into which the images inside its documents may be extracted.
 
     Raises ReportError only if one of the course's own images cannot be read.
@@ -77,7 +70,7 @@ def check_images(root: Path, rows: list[str], course: dict[str, Path], choices: 
 
     notes = [f"{row}: {result.note}" for row, result in results.items() if row != "R" and result.banned_calls]
     notes += _some([f"Not read: {name_in(root, path)}: {cause}." for path, cause in search.unread.items()])
-    return ImageResults(results, notes, list(search.sizes))
+    return SubmissionResult(results, notes, images=list(search.sizes))
 
 
 def expected_image(row: str, course: dict[str, Path], choices: Choices) -> Array | None:

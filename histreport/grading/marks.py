@@ -18,12 +18,10 @@ class TeacherMarks:
     comments: dict[str, str] = field(default_factory=dict)  # by rubric row
     comment: str = ""  # on the whole submission
 
-    def applied_to(self, graded: SubmissionResult) -> SubmissionResult:
-        marks = {
-            row: replace(mark, teacher_mark=self.marks.get(row), comment=self.comments.get(row, ""))
-            for row, mark in graded.marks.items()
-        }
-        return replace(graded, marks=marks, comment=self.comment)
+    def apply_to(self, result: SubmissionResult) -> None:
+        result.comment = self.comment
+        for row, mark in result.marks.items():
+            result.marks[row] = replace(mark, teacher_mark=self.marks.get(row), comment=self.comments.get(row, ""))
 
 
 def read_marks(path: Path, rubric: Rubric, names: Collection[str]) -> dict[str, TeacherMarks]:

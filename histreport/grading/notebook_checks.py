@@ -39,7 +39,7 @@ def judge_row(row: str, run: Run, choices: Choices) -> str:
     saved = SavedResults(row, run)
     try:
         saved.judge_function(choices)
-        JUDGES[row](saved)
+        saved.judge_images()
         for name, image in saved.to_show.items():
             require_figure(name, image, run.figures)
     except CheckFailed as failure:
@@ -53,7 +53,7 @@ class SavedResults:
     """One row's saved images, and the checks that the rows share."""
 
     def __init__(self, row: str, run: Run) -> None:
-        self.task, self.run, self.record = TASKS[row], run, run.rows[row]
+        self.row, self.task, self.run, self.record = row, TASKS[row], run, run.rows[row]
         self.paths: dict[str, str] = self.record["saved"]
         self.parameters = self.record["parameters"]
         self.followed: list[str] = []  # the names of the formulas that the function may follow
@@ -73,6 +73,29 @@ class SavedResults:
             if failure.formulas and not followed:  # it would earn nothing even without the mistake
                 raise CheckFailed(f"Besides, this assignment asks for {failure.formulas[0].unmet(choices)}.") from None
         self.followed = [formula.name for formula in followed]
+
+    def judge_images(self) -> None:
+        """Check the row's input, and then each result that the function made of it."""
+        first, *results = self.task.results
+        image = self.input(first, self.task.images[0], gray=self.row != "B3", divided=self.row == "A3")
+        match self.task.function:
+            case "darken_pixels":
+                del self.to_show[first]  # its figure belongs to A1
+                one_third, two_thirds = results
+                self.result(one_third, image, formulas.darkenings(level_count(image)))
+                # No course asks for 2/3, so that is judged only if the function made it.
+                if two_thirds in self.paths and self.record["answers"][0]["arguments"] == 2:
+                    self.result(two_thirds, image, formulas.darkenings(level_count(image), thirds=2))
+            case "equalize_pixels":
+                self.result(results[0], image, formulas.equalizations(histogram(image)))
+            case "match_pixels":
+                reference = input_variants.like(self.input(results[0], "REFERENCE", gray=False), image)
+                self.result(results[1], image, formulas.matchings(histogram(image), histogram(reference)))
+            case "exponential_table":
+                rate = self.parameters.get("RATE")
+                if not isinstance(rate, float):
+                    raise CheckFailed(f"expected a number in the parameter RATE, found {rate!r}")
+                self.result(results[0], image, formulas.exponentials(histogram(image), rate))
 
     def input(self, name: str, parameter: str, *, gray: bool = True, divided: bool = False) -> Array:
         """Return a saved input, once it is shown to be the image that the parameter names."""
@@ -154,46 +177,3 @@ def _is_within_one_level(image: Array, saved: Array) -> bool:
     """Tell whether two images differ by at most one 8-bit level, as two decoders may."""
     one_level = level_count(saved) // 255
     return image.shape == saved.shape and cv2.absdiff(input_variants.like(image, saved), saved).max() <= one_level
-
-
-def _original_image(saved: SavedResults) -> None:
-    saved.input("01_original", "IMAGE")
-
-
-def _darkened(saved: SavedResults) -> None:
-    image = saved.input("01_original", "IMAGE")
-    del saved.to_show["01_original"]  # its figure belongs to A1
-    saved.result("01_divided_by_3", image, formulas.darkenings(level_count(image)))
-    two_thirds = "01_darkened_to_two_thirds"  # no course asks for it, so it is judged only if the function made it
-    if two_thirds in saved.paths and saved.record["answers"][0]["arguments"] == 2:
-        saved.result(two_thirds, image, formulas.darkenings(level_count(image), thirds=2))
-
-
-def _equalized(saved: SavedResults) -> None:
-    before, after = saved.task.results
-    image = saved.input(before, saved.task.images[0], divided=saved.task is TASKS["A3"])
-    saved.result(after, image, formulas.equalizations(histogram(image)))
-
-
-def _matched(saved: SavedResults) -> None:
-    source = saved.input("03_source", "SOURCE", gray=False)
-    reference = input_variants.like(saved.input("03_reference", "REFERENCE", gray=False), source)
-    saved.result("03_matched", source, formulas.matchings(histogram(source), histogram(reference)))
-
-
-def _exponential(saved: SavedResults) -> None:
-    image, rate = saved.input("04_input", "IMAGE"), saved.parameters.get("RATE")
-    if not isinstance(rate, float):
-        raise CheckFailed(f"expected a number in the parameter RATE, found {rate!r}")
-    saved.result("04_exponential", image, formulas.exponentials(histogram(image), rate))
-
-
-JUDGES = {
-    "A1": _original_image,
-    "A2": _darkened,
-    "A3": _equalized,
-    "B1": _equalized,
-    "B2": _equalized,
-    "B3": _matched,
-    "C2": _exponential,
-}

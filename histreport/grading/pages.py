@@ -6,7 +6,7 @@ import secrets
 import shlex
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,20 +34,14 @@ class VerdictLabel:
     words: str
 
 
-def automatic_verdict(mark: RowResult) -> VerdictLabel:
-    if mark.passed:
-        return VerdictLabel("right", "Right")
-    if mark.by_hand:
-        return VerdictLabel("open", "Not marked yet")
-    return VerdictLabel("partial", "A common mistake") if mark.is_slip else VerdictLabel("wrong", "Not earned")
-
-
 def verdict(mark: RowResult, row: Row) -> VerdictLabel:
     """Return the label of the mark that counts, which is the teacher's if there is one."""
-    if mark.teacher_mark is None:
-        return automatic_verdict(mark)
-    if mark.teacher_mark == row.points:
+    if mark.is_open:
+        return VerdictLabel("open", "Not marked yet")
+    if mark.is_right(row):
         return VerdictLabel("right", "Right")
+    if mark.is_slip and mark.teacher_mark is None:
+        return VerdictLabel("partial", "A common mistake")
     return VerdictLabel("partial", "Partly right") if mark.teacher_mark else VerdictLabel("wrong", "Not earned")
 
 
@@ -84,28 +78,28 @@ def marking(
         {"id": name, **vars(row), "isBuiltIn": name in TASKS, "expected": _expected(name, options, out)}
         for name, row in rubric.items()
     ]
-    students = []
-    for name, one in graded.items():
-        students.append(
-            {
-                "name": name,
-                "csvName": as_text(name),
-                "storageKey": _storage_key(name, evidence, options),
-                "notes": one.notes,
-                "problem": one.problem,
-                "comment": one.comment,
-                "results": {row: _row_json(mark, rubric[row]) for row, mark in one.marks.items()},
-                "evidence": vars(evidence[name]),
-            }
-        )
+    students = [
+        {
+            "name": name,
+            "csvName": as_text(name),
+            "storageKey": _storage_key(name, evidence, options),
+            "notes": one.notes,
+            "problem": one.problem,
+            "comment": one.comment,
+            "results": {row: _row_json(mark, rubric[row]) for row, mark in one.marks.items()},
+            "evidence": vars(evidence[name]),
+        }
+        for name, one in graded.items()
+    ]
     run = secrets.token_hex()  # tells this page from those of earlier runs
     return _render(MARKING, data={"rows": rows, "students": students, "run": run, "command": _command_without_marks()})
 
 
 def _row_json(mark: RowResult, row: Row) -> Json:
+    automatic = replace(mark, teacher_mark=None)
     return {
-        **vars(automatic_verdict(mark)),
-        "automatic": None if mark.by_hand else mark.automatic_score(row),
+        **vars(verdict(automatic, row)),
+        "automatic": None if mark.by_hand else automatic.score(row),
         "feedback": mark.feedback,
         "note": mark.note,
         "bannedCalls": [str(call) for call in mark.banned_calls],

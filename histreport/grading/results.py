@@ -1,14 +1,15 @@
 """The result of a row and of a submission, the points that they earn, and results.json and grades.csv."""
 
-import csv
-import io
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from histreport.coursework.rubric import Row, Rubric
+from histreport.coursework.sheets import csv_text
 from histreport.coursework.source_scan import BannedCall
+from histreport.grading.runner import CellRun
+from histreport.grading.similarity import Fingerprints
 
 # What a spreadsheet would not leave as typed: a formula or a truth value, a number, and a date or a time.
 EXCEL_FORMULA = re.compile(r"\s*[-=+@'#]|[\t\r]|(true|false)$", re.IGNORECASE)
@@ -38,13 +39,15 @@ class RowResult:
         """Whether the row still waits for the teacher's mark."""
         return self.by_hand and self.teacher_mark is None
 
-    def automatic_score(self, row: Row) -> float:
+    def score(self, row: Row) -> float:
+        if self.teacher_mark is not None:
+            return self.teacher_mark
         if self.passed:
             return row.points
         return row.slip if self.is_slip else 0
 
-    def score(self, row: Row) -> float:
-        return self.automatic_score(row) if self.teacher_mark is None else self.teacher_mark
+    def is_right(self, row: Row) -> bool:
+        return self.passed if self.teacher_mark is None else self.teacher_mark == row.points
 
     def standing_feedback(self, row: Row) -> str:
         """Return the automatic feedback, unless it tells of a fault that the teacher's mark has overruled."""
@@ -52,13 +55,18 @@ class RowResult:
         return "" if has_accepted_the_work and not self.passed else self.feedback
 
 
-@dataclass(frozen=True)
+@dataclass
 class SubmissionResult:
-    marks: dict[str, RowResult]
-    notes: tuple[str, ...] = ()  # what the teacher should look at; no student sees them
+    """All that is known of one submission. Each step of grading adds to it."""
+
+    marks: dict[str, RowResult] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what the teacher should look at; no student sees them
     problem: str = ""  # why the submission could not be opened
-    was_run: bool = False  # so the seed of the trials matters
     comment: str = ""  # the teacher's, on the whole submission
+    notebooks: dict[str, Path] = field(default_factory=dict)  # the one that was run for each row
+    own_rows: dict[str, list[CellRun]] = field(default_factory=dict)  # the cells of each row of the teacher's own
+    images: list[Path] = field(default_factory=list)  # all of the student's, if the marks come from images
+    fingerprints: Fingerprints = field(default_factory=dict)
 
     @property
     def open_rows(self) -> list[str]:
@@ -88,7 +96,6 @@ def feedback_json(rubric: Rubric, marks: dict[str, RowResult], seed: int, commen
     tests = []
     for name, row in rubric.items():
         mark = marks[name]
-        is_passed = mark.passed if mark.teacher_mark is None else mark.teacher_mark == row.points
         lines = ["Not marked yet." if mark.is_open else "", mark.comment, mark.standing_feedback(row)]
         tests.append(
             {
@@ -96,7 +103,7 @@ def feedback_json(rubric: Rubric, marks: dict[str, RowResult], seed: int, commen
                 "number": name,
                 "score": mark.score(row),
                 "max_score": row.points,
-                "status": "passed" if is_passed else "failed",
+                "status": "passed" if mark.is_right(row) else "failed",
                 "output": "\n".join(filter(None, lines)),
             }
         )
@@ -109,15 +116,13 @@ def seed_note(seed: int) -> str:
 
 def grades_csv(rubric: Rubric, graded: dict[str, SubmissionResult]) -> bytes:
     """Return grades.csv, which has a `note` column only if there is any note."""
-    notes = {name: _note_cell(one) for name, one in graded.items()}
-    has_notes = any(notes.values())
-    file = io.StringIO()
-    writer = csv.writer(file)
-    writer.writerow(["submission", *map(as_text, rubric), "total", *(["note"] if has_notes else [])])
+    has_notes = any(map(_note_cell, graded.values()))
+    rows = [["submission", *map(as_text, rubric), "total", "note"]]
     for name, one in graded.items():
         numbers = [f"{points:g}" for points in [*scores(rubric, one.marks).values(), one.points(rubric)]]
-        writer.writerow([as_text(name), *numbers, *([as_text(notes[name])] if has_notes else [])])
-    return file.getvalue().encode("utf-8-sig", errors="replace")  # Excel needs the byte order mark to read UTF-8
+        rows.append([as_text(name), *numbers, as_text(_note_cell(one))])
+    text = csv_text(rows if has_notes else [row[:-1] for row in rows], line_ending="\r\n")
+    return text.encode("utf-8-sig", errors="replace")  # Excel needs the byte order mark to read UTF-8
 
 
 def _note_cell(one: SubmissionResult) -> str:

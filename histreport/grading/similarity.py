@@ -130,8 +130,8 @@ class Normalizer:
                 yield ascii(value)
             case ast.FunctionDef(name, arguments, body):
                 yield from ["def", self.number(name), *self.tokens([arguments, body])]
-            case ast.Call(ast.Name(name) as called, values, keytokens) if name in self.functions:
-                yield from ["call", *self.tokens([called, *values, *(keyword.value for keyword in keytokens)])]
+            case ast.Call(ast.Name(name) as called, values, keywords) if name in self.functions:
+                yield from ["call", *self.tokens([called, *values, *(keyword.value for keyword in keywords)])]
             case ast.AST():
                 yield type(node).__name__
                 for field, part in ast.iter_fields(node):

@@ -157,7 +157,7 @@ def test_an_untouched_handout_is_recognized(folder, answer, is_untouched):
     cells = [code(stub.format("darken_pixels"), "A2"), code(answer + stub.format("log_pixels"), "D1")]
     folder.mkdir()
     nbformat.write(nbformat.v4.new_notebook(cells=cells), folder / "01_original_and_darkened.ipynb")
-    assert autograded(folder, "A2 B3 R D1").is_untouched == is_untouched
+    assert any("untouched" in note for note in autograded(folder, "A2 B3 R D1").notes) == is_untouched
 
 
 def test_nothing_earns_nothing(folder):

@@ -5,6 +5,7 @@ import zipfile
 import pytest
 
 from histreport import ReportError
+from histreport.cli import parse
 from histreport.grading.gradebook import fill_gradebook, pack_feedback, read_gradebook
 from histreport.grading.options import GradeOptions
 from histreport.grading.roster import read_roster
@@ -129,10 +130,10 @@ def test_bad_sheet_or_column_is_refused(tmp_path, data, column, cause):
         gradebook(tmp_path, data, column)
 
 
-def test_column_needs_a_sheet_that_exists(tmp_path):
-    assert read_gradebook(None, None) is None
-    with pytest.raises(ReportError, match="GRADEBOOK="):
-        read_gradebook(None, "HW3")
+def test_column_needs_a_sheet_that_exists(tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        parse(["grade", "work", "--gradebook-column", "HW3"])
+    assert "GRADEBOOK=" in capsys.readouterr().err
     with pytest.raises(ReportError, match="absent.csv: No such file"):
         read_gradebook(tmp_path / "absent.csv", "HW3")
 

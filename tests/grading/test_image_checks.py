@@ -65,7 +65,7 @@ def check(tmp_path):
 
 @pytest.fixture
 def mark(check):
-    return lambda *arguments, **options: check(*arguments, **options).rows
+    return lambda *arguments, **options: check(*arguments, **options).marks
 
 
 def states(marks):
@@ -240,14 +240,14 @@ def test_bad_images_cost_nothing_and_are_named(check, tmp_path):
     bad = {name: bad_files()[name][0] for name in ("empty.png", "page.jpg", "huge.png", "vast.png")}
     results = check(bad | {"cut.png": cut_short, "z.png": THIRD, "notes.txt": "P1 is done"}, "A2")
     notes = " ".join(results.notes)
-    assert states(results.rows) == "earned" and "notes.txt" not in notes and str(tmp_path) not in notes
+    assert states(results.marks) == "earned" and "notes.txt" not in notes and str(tmp_path) not in notes
     assert all(f"Not read: {name}: " in notes for name in [*bad, "cut.png"])
 
 
 def test_images_past_the_limit_are_named(check, monkeypatch):
     monkeypatch.setattr(image_search, "MAX_COMPARED", 2)
     results = check({"a.png": GRAY, "b.png": GRAY, "c.png": THIRD}, "A2")
-    assert states(results.rows) == "by-hand" and "c.png: only the first 2" in results.notes[0]
+    assert states(results.marks) == "by-hand" and "c.png: only the first 2" in results.notes[0]
 
 
 def test_unreadable_course_image_is_the_graders_error(mark):
@@ -260,7 +260,7 @@ def test_course_image_is_worked_on_once_for_a_class(tmp_path, monkeypatch):
     folders = [write(tmp_path / str(top), {"a.png": floored(THIRD, top=top)}) for top in (254, 255)] * 4
 
     def mark_one(folder):
-        return states(check_images(folder, ["A3"], course, {}).rows)
+        return states(check_images(folder, ["A3"], course, {}).marks)
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(mark_one, folders)) == ["mistake", "earned"] * 4
@@ -336,7 +336,7 @@ CALLS_OPENCV = "import cv2\nout = cv2.equalizeHist(dark)"
 )
 def test_a_result_that_a_banned_routine_gives_is_left_to_the_teacher(check, files, row, expected):
     results = check(files, row)
-    assert states(results.rows) == expected
+    assert states(results.marks) == expected
     assert any("is exactly what" in note and ", line 2" in note for note in results.notes) == (expected == "by-hand")
 
 
@@ -375,15 +375,15 @@ DOCUMENTS = {
 def test_results_inside_a_document_are_judged(check, name):
     images = [encoded(THIRD, "png"), figure_of(GRAY), encoded(floored(THIRD, top=254), "png")]
     results = check({name: DOCUMENTS[name](images)}, "A1 A2 A3")
-    assert states(results.rows) == "by-hand earned mistake" and results.notes == []
-    assert results.rows["A2"].feedback.startswith(f"{name} images/")
-    assert results.rows["A1"].images == (results.images[1],) and all(path.is_file() for path in results.images)
+    assert states(results.marks) == "by-hand earned mistake" and results.notes == []
+    assert results.marks["A2"].feedback.startswith(f"{name} images/")
+    assert results.marks["A1"].images == (results.images[1],) and all(path.is_file() for path in results.images)
 
 
 def test_a_jpeg_comes_out_of_a_pdf_as_it_went_in(check):
     jpeg = encoded(floored(THIRD), "jpeg")
     results = check({"a.pdf": typeset([jpeg, jpeg])}, "A3")
-    assert states(results.rows) == "earned" and [path.read_bytes() for path in results.images] == [jpeg]
+    assert states(results.marks) == "earned" and [path.read_bytes() for path in results.images] == [jpeg]
 
 
 @pytest.mark.parametrize("inside_a_report", [False, True])
@@ -421,7 +421,7 @@ def test_an_altered_copy_in_a_report_decides_nothing_and_is_shown(mark, copy):
 def test_a_damaged_document_costs_one_note(check, name):
     whole = DOCUMENTS[name]([encoded(floored(THIRD), "png")])
     results = check({name: whole[: len(whole) // 2], "b.png": THIRD})
-    assert states(results.rows) == "earned by-hand"
+    assert states(results.marks) == "earned by-hand"
     assert len(results.notes) == 1 and results.notes[0].startswith(f"Not read: {name}: ")
 
 
@@ -429,10 +429,10 @@ def test_a_damaged_document_costs_one_note(check, name):
 def test_the_limits_of_a_submission_hold_for_its_documents(check, name, monkeypatch):
     monkeypatch.setattr(archives, "MAX_FILES", 1)
     results = check({name: DOCUMENTS[name]([encoded(image, "png") for image in (THIRD, floored(THIRD))])})
-    assert states(results.rows) == "earned by-hand" and "more than" in results.notes[0]
+    assert states(results.marks) == "earned by-hand" and "more than" in results.notes[0]
 
 
 def test_a_report_is_opened_only_for_what_the_files_lack(check):
     files = {"b.png": THIRD, "c.png": floored(THIRD), "a.docx": zipped("word/media")([figure_of(THIRD)])}
     assert len(check(files | {"chart.png": figure_of(GRAY)}, "A1 A2 A3 R").images) == 3
-    assert check({"chart.png": GRAY}, "A1 A2 A3 R").rows["A1"].images[0].parent.name == "a.docx images"
+    assert check({"chart.png": GRAY}, "A1 A2 A3 R").marks["A1"].images[0].parent.name == "a.docx images"
