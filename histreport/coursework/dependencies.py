@@ -2,6 +2,7 @@
 
 import ast
 import re
+import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ COMPOUND = (ast.For, ast.While, ast.If, ast.With, ast.Try)
 CELLS_REMEMBERED = 500  # a few submissions' worth
 
 Node = TypeVar("Node", bound=Hashable)
+
+_parsing = threading.Lock()  # in Python 3.11, ast.parse can raise SystemError if two threads are in it at once
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def statements(source: str) -> tuple[Statement, ...]:
 def parse(source: str) -> ast.Module | None:
     """Return the syntax tree of plain Python, or None."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # such as a bad escape, of which the kernel will warn
+        with _parsing, warnings.catch_warnings(action="ignore"):  # such as a bad escape, of which the kernel will warn
             return ast.parse(source)
     except (SyntaxError, ValueError, RecursionError):
         return None

@@ -1,12 +1,16 @@
 """Rule R, in source code and while a function runs."""
 
+import gc
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import matplotlib.pyplot as plt
 import pytest
 
 from histreport.coursework import source_scan
+from histreport.coursework.dependencies import parse
 from histreport.coursework.notebooks import Cell
 from histreport.diagnosis import trials
 from histreport.diagnosis.banned_calls import ROUTINES, CallMonitor, expose_opencv
@@ -139,3 +143,17 @@ def test_hist_may_draw_given_counts_while_it_runs_as_in_the_scan(banned_call, dr
 
 def test_count_levels_may_not_call_histogram(banned_call):
     assert banned_call("h.histogram(x)", "count_levels") == "helpers.histogram"
+
+
+def test_cells_are_parsed_in_several_threads_at_once():
+    """Python 3.11's parser fails if a garbage collection lets another thread parse in the meantime."""
+
+    def parse_at_depth(depth):
+        return parse_at_depth(depth - 1) if depth else parse("x = [f(1), g(2)]\n" * 200)
+
+    gc.callbacks.append(lambda *_: time.sleep(0.0001))
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert all(pool.map(parse_at_depth, range(40)))
+    finally:
+        gc.callbacks.pop()

@@ -1,7 +1,6 @@
-"""What passes between the grader and a worker: lines of JSON, with arrays in NumPy's own format. Never a pickle."""
+"""What passes between the grader and a worker: lines of JSON, with each array as its bytes in base64. Never a pickle."""
 
 import base64
-import io
 import json
 from pathlib import Path
 from typing import Any
@@ -26,18 +25,17 @@ def read(path: Path) -> list[Record]:
         for line in file:
             try:
                 records.append(dict(json.loads(line, object_hook=_decode_array)))
-            except (ValueError, TypeError, EOFError):
+            except (ValueError, TypeError, KeyError):
                 break
     return records
 
 
 def _encode_array(array: Any) -> Record:
-    file = io.BytesIO()
-    np.save(file, array, allow_pickle=False)
-    return {ARRAY: base64.b64encode(file.getvalue()).decode()}
+    """np.save would do, but np.load calls Python's parser, which the grader's threads must not do at once."""
+    return {ARRAY: base64.b64encode(array.tobytes()).decode(), "type": array.dtype.str, "shape": array.shape}
 
 
 def _decode_array(record: Record) -> Any:
     if ARRAY not in record:
         return record
-    return np.load(io.BytesIO(base64.b64decode(record[ARRAY])), allow_pickle=False)
+    return np.frombuffer(base64.b64decode(record[ARRAY]), record["type"]).reshape(record["shape"])
