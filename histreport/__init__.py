@@ -1,5 +1,6 @@
 """The command: run the notebooks, export them, grade them. Only the command line is public."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 # A wheel carries these inside the package; a checkout keeps them beside it.
@@ -32,3 +33,14 @@ class ReportError(Exception):
 def missing_package(error: ModuleNotFoundError) -> str:
     """Return the line that tells a user what to install."""
     return f"the Python package {error.name} is missing; install it with `python -m pip install -r requirements.txt`"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(items: Iterable[str], most: int = 3, separator: str = ", ") -> str:
+    """Return the first few items, and how many more there are."""
+    listed = list(items)
+    rest = [f"and {len(listed) - most:,} more"] if len(listed) > most else []
+    return separator.join(listed[:most] + rest)

@@ -14,9 +14,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from histreport import IMAGE_PARAMETERS, METHODS, RUBRIC, ReportError, missing_package
-from histreport.coursework.tasks import ASSIGNMENTS, Assignment, choose_tasks
+from histreport.coursework.tasks import ASSIGNMENTS, TASKS, Assignment, pick
 from histreport.grading.options import GradeOptions, choose_seed
-from histreport.report.options import ReportOptions, TitleBlock
 
 TEXT_FLAGS = ("--title", "--course", "--author", "--student-id")
 BAD_INPUT = 2
@@ -47,32 +46,32 @@ def dispatch(arguments: argparse.Namespace) -> int:
         from histreport.grading.grade import grade
 
         return grade(grade_options(arguments))
+    return make_report(arguments)
+
+
+def make_report(arguments: argparse.Namespace) -> int:
+    """Run `build`, `handin`, `handout` or `refresh`."""
+    from histreport.export.document import ReportMetadata
+    from histreport.report.build import build, refresh
+    from histreport.report.handout import handout
+    from histreport.report.inputs import ReportOptions
+
     if arguments.command == "refresh":
-        from histreport.report.build import refresh
-
         return refresh()
-    if arguments.command == "handout":
-        from histreport.report.handout import handout
-
-        return handout(report_options(arguments))
-    from histreport.report.build import build
-
-    return build(report_options(arguments))
-
-
-def report_options(arguments: argparse.Namespace) -> ReportOptions:
     paths = given(arguments, *IMAGE_PARAMETERS, "PICTURES")
-    return ReportOptions(
+    options = ReportOptions(
         out=arguments.out,
         assignment=arguments.assignment,
         tasks=chosen_tasks(arguments),
         parts=arguments.parts,
         parameters={name: str(path.absolute()) for name, path in paths.items()} | given(arguments, "RATE", *METHODS),
-        title_block=TitleBlock(arguments.title, arguments.course, arguments.author, arguments.student_id),
-        brief=arguments.brief,
+        metadata=ReportMetadata(
+            arguments.title, arguments.course, arguments.author, arguments.student_id, brief=arguments.brief
+        ),
         only=arguments.only,
         hand_in=arguments.command == "handin",
     )
+    return handout(options) if arguments.command == "handout" else build(options)
 
 
 def grade_options(arguments: argparse.Namespace) -> GradeOptions:
@@ -100,9 +99,9 @@ def chosen_tasks(arguments: argparse.Namespace) -> tuple[str, ...] | None:
         return None
     is_grading = arguments.command == "grade"
     own = own_tasks(arguments.rubric if is_grading else RUBRIC)
-    if is_grading and arguments.tasks is None:
-        return (*arguments.assignment.tasks, *own)
-    return choose_tasks(arguments.assignment, arguments.tasks, own)
+    if arguments.tasks is not None:  # beside an assignment, it narrows or replaces the course's list
+        return tuple(pick(arguments.tasks.upper(), [*TASKS, *own], "task"))
+    return (*arguments.assignment.tasks, *own) if is_grading else arguments.assignment.tasks
 
 
 def given(arguments: argparse.Namespace, *parameters: str) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from histreport import ReportError
@@ -101,16 +100,6 @@ ASSIGNMENTS = {
 OWN_IMAGES = "pictures"
 PARTS = {name: str(task.part) for name, task in TASKS.items()} | {OWN_IMAGES: "2"}
 FURTHER_PARTS = ("5", "6")  # our notebooks that no course asks for
-
-
-def choose_tasks(assignment: Assignment | None, tasks: str | None, own: Sequence[str] = ()) -> tuple[str, ...]:
-    """Return the tasks asked for: ours first, and then the teacher's `own`.
-
-    `tasks` is a list such as "A1,B2" or "A1-A3". Beside an assignment, it narrows or replaces the course's list.
-    """
-    if tasks is not None:
-        return tuple(pick(tasks.upper(), [*TASKS, *own], "task"))
-    return assignment.tasks if assignment else ()
 
 
 def pick(typed: str, known: list[str], what: str) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from histreport import some_of
 from histreport.diagnosis.formulas import CHANNELS, Choices, Formula, Mistake
 from histreport.diagnosis.save_effects import MAX_BLOCK_ERROR, SavedImage, drawing_mistake, open_saved
 from histreport.diagnosis.search import Candidates, Fit, Original, first_fit, lossy_fit, sample
@@ -91,10 +92,12 @@ class Comparison:
         candidates = self._most_like_a_lookup_table()
         before, nearest = candidates.variant.image.pixels, self._nearest(candidates)
         if split := _split_levels(before, self.saved.pixels):
-            problem = f"not one output for each level, so no lookup table did this: {_some(split)}."
+            problem = (
+                f"not one output for each level, so no lookup table did this: {some_of(split, MAX_EXAMPLES, '; ')}."
+            )
             return self._unless_input_is_lossy(Verdict(problem=problem, nearest=nearest))
         if drops := _drops(before, self.saved.pixels):
-            return Verdict(problem=f"not monotone: {_some(drops)}.", nearest=nearest)
+            return Verdict(problem=f"not monotone: {some_of(drops, MAX_EXAMPLES, '; ')}.", nearest=nearest)
         problem = "a monotone lookup table, but none of the known formulas."
         return Verdict(problem=problem, may_be_matched=True, nearest=nearest)
 
@@ -199,11 +202,6 @@ def _drops(before: Array, after: Array) -> list[str]:
         for word, levels, became, _ in _level_ranges(before, after)
         for i in np.flatnonzero(became[1:] < became[:-1])
     ]
-
-
-def _some(examples: list[str]) -> str:
-    more = f"; and {len(examples) - MAX_EXAMPLES} more" if len(examples) > MAX_EXAMPLES else ""
-    return "; ".join(examples[:MAX_EXAMPLES]) + more
 
 
 # The command

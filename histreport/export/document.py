@@ -22,7 +22,7 @@ from histreport.export import images, tables
 from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
 from histreport.export.numbering import HEADING, Numbering, mark_numbered_equation
-from histreport.export.outputs import Block, image_notes, output_html, printed_outputs, source_html
+from histreport.export.outputs import Block, output_html, printed_outputs, reported, source_html
 from histreport.export.sanitize import sanitize
 from histreport.imaging.slider import SLIDER
 
@@ -34,7 +34,7 @@ class ReportMetadata:
     """What a report says of itself. These are the user's words, so they reach the templates as data."""
 
     title: str | None = None  # None for a single notebook's own title, or else the project's
-    course: str = ""
+    course: str | None = ""  # None, until a build fills it in, for the assignment's
     author: str = ""
     student_id: str = ""
     summary: str = ""
@@ -67,7 +67,7 @@ class Document:
         self.sliders: list[dict[str, Any]] = []
         self.sources: dict[str, Tag] = {}  # the entries of the list of references, by their text
         self.numbering = Numbering()
-        self.notes = image_notes([cell for notebook in notebooks.values() for cell in notebook.cells])
+        self.notes = reported(notebooks.values(), "image_note")  # what was changed or assumed in reading images
 
         for name, notebook in notebooks.items():
             blocks = self._notebook_blocks(name, notebook)

@@ -7,6 +7,7 @@ import html
 import json
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -85,7 +86,7 @@ def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     if CellTag.REMOVE_OUTPUT in tags(cell):
         return []
     outputs = [output for output in cell.get("outputs", []) if not _is_noise(output, cell)]
-    outputs = _join_streams([_printable(output, place) for output in outputs])
+    outputs = join_streams([_printable(output, place) for output in outputs])
     plain = [output for output in outputs if "text" in output]
     texts = [output.text for output in plain]
     kept = cut_together(texts)
@@ -96,11 +97,10 @@ def printed_outputs(cell: NotebookNode, place: str) -> list[NotebookNode]:
     return _cut_markup([output for output in outputs if "data" in output or output.text.strip()], place)
 
 
-def image_notes(cells: list[NotebookNode]) -> list[str]:
-    """Return, once each, what was changed or assumed about the images that these cells read."""
-    outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    notes = [output.get("metadata", {}).get("image_note") for output in outputs]
-    return [note for note in dict.fromkeys(notes) if note]
+def reported(notebooks: Iterable[NotebookNode], key: str) -> list[str]:
+    """Return, once each, the values that helpers left under this key in the metadata of the notebooks' outputs."""
+    outputs = [output for notebook in notebooks for cell in notebook.cells for output in cell.get("outputs", [])]
+    return list(dict.fromkeys(output.metadata[key] for output in outputs if key in output.get("metadata", {})))
 
 
 def as_terminal(text: str) -> str:
@@ -166,8 +166,8 @@ def _verbatim(text: str, language: str) -> str:
     return f'<pre class="{language}"><code>{html.escape(text.rstrip())}</code></pre>'
 
 
-def _stream(text: str) -> NotebookNode:
-    return NotebookNode(output_type="stream", text=text)
+def _stream(text: str, name: str = "stdout") -> NotebookNode:
+    return NotebookNode(output_type="stream", name=name, text=text)
 
 
 def _printable(output: NotebookNode, place: str) -> NotebookNode:
@@ -190,12 +190,15 @@ def _printable(output: NotebookNode, place: str) -> NotebookNode:
     return _stream(data.get("text/plain", "") + "\n")
 
 
-def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Join neighboring texts, since a progress bar arrives in many pieces that overwrite each other."""
+def join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Join the pieces in which printed text arrived, and apply its carriage returns and backspaces.
+
+    nbclient's `coalesce_streams` would move text past figures, and its time is quadratic in a line's length.
+    """
     joined = []
-    for is_text, group in groupby(outputs, lambda output: "text" in output):
-        if is_text:
-            joined.append(_stream(as_terminal("".join(output.text for output in group))))
+    for name, group in groupby(outputs, lambda output: output.get("name")):
+        if name:
+            joined.append(_stream(as_terminal("".join(output.text for output in group)), name))
         else:
             joined += group
     return joined

@@ -11,14 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from histreport import ReportError
+from histreport import ReportError, some_of
 from histreport.coursework import source_scan
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.selection import own_tasks
 from histreport.coursework.source_scan import BannedCall
 from histreport.coursework.tasks import FUNCTIONS, TASKS
 from histreport.diagnosis.trials import CheckFailed, KnownMistake, describe_error
-from histreport.grading import similarity, some_of
+from histreport.grading import similarity
 from histreport.grading.archives import IMAGE, NOTEBOOK, REPORT, SOURCE, Submission, name_in, own_files, unpack
 from histreport.grading.discovery import STUB, Notebook, find_notebooks, has_usual_name, open_notebook, usual_name
 from histreport.grading.image_checks import check_images

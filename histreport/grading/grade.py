@@ -11,11 +11,11 @@ from pathlib import Path
 
 import psutil
 
-from histreport import ReportError
+from histreport import ReportError, counted, some_of
 from histreport.coursework.rubric import Rubric, read_rubric, rows_for
 from histreport.coursework.selection import own_tasks
 from histreport.diagnosis.input_variants import read
-from histreport.grading import counted, pages, similarity, some_of
+from histreport.grading import pages, similarity
 from histreport.grading.archives import Submission, files, unpack
 from histreport.grading.autograde import Workspace, mark_work, new_workspace
 from histreport.grading.evidence import FILES, Evidence, content_digest, gather_evidence

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from histreport import some_of
 from histreport.coursework import source_scan
 from histreport.coursework.source_scan import BannedCall
 from histreport.coursework.tasks import TASKS
 from histreport.diagnosis.banned_calls import SAME_RESULT_AS
 from histreport.diagnosis.formulas import DIVIDED, EQUALIZED, MATCHED, TWO_THIRDS, Choices, Formula
 from histreport.diagnosis.search import Original
-from histreport.grading import some_of
 from histreport.grading.archives import ExtractionBudget, files, name_in
 from histreport.grading.embedded_images import DOCUMENTS
 from histreport.grading.image_search import Finding, ImageSearch, course_image

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from histreport import counted
 from histreport.coursework.rubric import Row, Rubric
 from histreport.coursework.tasks import TASKS
-from histreport.grading import counted
 from histreport.grading.evidence import WEB_IMAGES, Evidence, Json, store_image
 from histreport.grading.image_checks import expected_image
 from histreport.grading.options import GradeOptions

@@ -11,9 +11,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from histreport import ReportError
+from histreport import ReportError, some_of
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.grading import archives, some_of
+from histreport.grading import archives
 from histreport.grading.archives import ARCHIVE, FOLDER, IMAGE, NOTEBOOK, REPORT, SOURCE, Submission, kind_of, stem_of
 from histreport.grading.discovery import BACKUP, has_usual_name
 from histreport.grading.options import GradeOptions

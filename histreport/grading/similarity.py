@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 
-from histreport import METHODS, NOTEBOOKS
+from histreport import METHODS, NOTEBOOKS, some_of
 from histreport.coursework.dependencies import CELLS_REMEMBERED, Statement, statements
 from histreport.coursework.notebooks import Cell
 from histreport.coursework.specialize import specialize
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.grading import some_of
 from histreport.grading.discovery import find_notebooks, open_notebook
 
 Fingerprints = dict[str, frozenset[str]]  # by function, a fingerprint for each way to specialize it

@@ -14,8 +14,7 @@ from histreport.publish import publish
 from histreport.report import lint
 from histreport.report.execute import pass_on_warnings, run_all
 from histreport.report.handin import hand_in
-from histreport.report.inputs import Inputs, gather
-from histreport.report.options import ReportOptions
+from histreport.report.inputs import Inputs, ReportOptions, gather
 from histreport.report.printing import write_notebooks, write_report
 
 

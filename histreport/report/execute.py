@@ -8,7 +8,6 @@ import threading
 import time
 import warnings
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from itertools import groupby
 from subprocess import DEVNULL
 from typing import Any
 
@@ -19,9 +18,9 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat import NotebookNode
 
-from histreport import NOTEBOOKS, ReportError
+from histreport import NOTEBOOKS, ReportError, counted
 from histreport.coursework.notebooks import CellTag, own_cells, tags
-from histreport.export.outputs import as_terminal, cut
+from histreport.export.outputs import cut, join_streams
 from histreport.imaging.rendering import FOR_REPORT
 
 MAX_KERNELS = 4  # bounds the memory
@@ -48,7 +47,7 @@ def run_all(notebooks: dict[str, NotebookNode], for_report: bool = False) -> Non
     executors.sort(key=lambda executor: len(executor.nb.cells), reverse=True)  # so that no long one runs last, alone
     workers = min(2 * (os.cpu_count() or 1), MAX_KERNELS)  # the extra ones fill the waits
     total = len(notebooks)
-    print("Running 1 notebook" if total == 1 else f"Running {total} notebooks", flush=True)
+    print(f"Running {counted(total, 'notebook')}", flush=True)
     with ThreadPoolExecutor(workers) as pool:
         try:
             running = {pool.submit(executor.run): executor.name for executor in executors}
@@ -131,7 +130,7 @@ class Executor(NotebookClient):
                 raise ReportError(f"{self.place}: {error.ename}: {cause}") from None
             except DeadKernelError as error:
                 raise ReportError(f"{self.place}: {error}; out of memory? Try a smaller image") from None
-            cell.outputs = _join_streams(cell.outputs)
+            cell.outputs = join_streams(cell.outputs)
         self.set_widgets_metadata()
 
     async def run_cell(self, cell: NotebookNode, index: int) -> None:
@@ -164,21 +163,6 @@ class Executor(NotebookClient):
         is_endless = self.text_size > ENDLESS_CHARACTERS and time.monotonic() - self.cell_started > ENDLESS_SECONDS
         self.prints_too_much = is_endless or self.output_size > MAX_OUTPUT
         return output
-
-
-def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Join the pieces in which printed text arrived, and apply its carriage returns and backspaces.
-
-    nbclient's `coalesce_streams` would move text past figures, and its time is quadratic in a line's length.
-    """
-    joined: list[NotebookNode] = []
-    for stream, group in groupby(outputs, lambda output: output.get("name")):
-        if stream:
-            text = as_terminal("".join(output.text for output in group))
-            joined.append(NotebookNode(output_type="stream", name=stream, text=text))
-        else:
-            joined += group
-    return joined
 
 
 def pass_on_warnings(name: str, notebook: NotebookNode) -> None:

@@ -18,8 +18,7 @@ from histreport import IMAGE_PARAMETERS, ReportError
 from histreport.coursework.tasks import OWN_IMAGES
 from histreport.imaging.reading import read_with_notes
 from histreport.imaging.writing import write_image
-from histreport.report.inputs import PROJECT, Inputs, OwnFiles, find_own_files
-from histreport.report.options import ReportOptions
+from histreport.report.inputs import PROJECT, Inputs, OwnFiles, ReportOptions, find_own_files
 from histreport.report.printing import write_notebooks, write_report
 from histreport.report.script import Script, extract_script, main_py
 
@@ -56,7 +55,7 @@ def hand_in(inputs: Inputs, options: ReportOptions, draft: Path, run_notebooks: 
         shutil.rmtree(folder / "results", ignore_errors=True)
         if (draft / "results").is_dir():
             shutil.copytree(draft / "results", folder / "results", ignore=shutil.ignore_patterns(".*"))
-        shutil.make_archive(str(draft / zip_stem(options.title_block.student_id)), "zip", folder)
+        shutil.make_archive(str(draft / zip_stem(options.metadata.student_id)), "zip", folder)
 
 
 @contextmanager

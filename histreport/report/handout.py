@@ -28,8 +28,7 @@ from histreport.coursework.tasks import FUNCTIONS, TASKS, Task
 from histreport.imaging.display import escape
 from histreport.imaging.writing import write_whole
 from histreport.report.handin import copy_images, copy_own_files, pointing_at_copies
-from histreport.report.inputs import HOMEWORK, PROJECT, Inputs, find_own_files, gather
-from histreport.report.options import ReportOptions
+from histreport.report.inputs import HOMEWORK, PROJECT, Inputs, ReportOptions, find_own_files, gather
 from histreport.templating import render
 
 COPIED_FILES = ("Makefile", "requirements*.txt", "pyproject.toml", "images/CREDITS.md", "tests/test_rubric.py")
@@ -106,7 +105,7 @@ def _write_notebooks(inputs: Inputs, options: ReportOptions, folder: Path) -> No
     (folder / NOTEBOOKS.name).mkdir(parents=True)
     places = copy_images(inputs, folder)
     insisted = {name: value for name, value in options.parameters.items() if name in METHODS}
-    homework = {"tasks": inputs.tasks, "title": inputs.title_block.title, "course": inputs.title_block.course}
+    homework = {"tasks": inputs.tasks, "title": inputs.metadata.title, "course": inputs.metadata.course}
     for name, notebook in inputs.notebooks.items():
         settings = pointing_at_copies(inputs.settings[name], places)
         values = {parameter: value for parameter, value in settings.items() if parameter not in METHODS}
@@ -129,8 +128,8 @@ def _write_tools(folder: Path, rubric: Rubric) -> None:
 def _write_readme(inputs: Inputs, folder: Path) -> None:
     text = render(
         "report/handout.md.jinja",
-        title=escape(inputs.title_block.title or TITLE),
-        course=escape(inputs.title_block.course or ""),
+        title=escape(inputs.metadata.title or TITLE),
+        course=escape(inputs.metadata.course or ""),
         notebooks=list(inputs.notebooks),
         tasks=inputs.tasks,
     )

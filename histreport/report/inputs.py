@@ -14,13 +14,27 @@ from histreport import IMAGE_PARAMETERS, NOTEBOOKS, ReportError
 from histreport.coursework import selection
 from histreport.coursework.dependencies import parse, reachable
 from histreport.coursework.notebooks import CellTag, parameters, part_of, read_notebooks, running_cells, tags
-from histreport.coursework.tasks import OWN_IMAGES, PARTS
+from histreport.coursework.tasks import OWN_IMAGES, PARTS, Assignment
+from histreport.export.document import ReportMetadata
 from histreport.imaging.reading import list_pictures, read_with_notes
-from histreport.report.options import ReportOptions, TitleBlock
 
 HOMEWORK = "homework"  # the key in a handout's notebook metadata
 PROJECT = NOTEBOOKS.parent
 NOT_THE_STUDENTS = ("histreport", "build")  # folders in the project
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    """What the user asked `histreport build`, `handin` or `handout` for."""
+
+    out: Path
+    assignment: Assignment | None = None
+    tasks: tuple[str, ...] | None = None  # None for whole notebooks
+    parts: str | None = None  # as typed, such as "1,3-5"
+    parameters: dict[str, str | float] = field(default_factory=dict)  # for the notebooks, with paths made absolute
+    metadata: ReportMetadata = field(default_factory=ReportMetadata)
+    only: str | None = None  # "html" or "pdf"
+    hand_in: bool = False
 
 
 @dataclass
@@ -29,7 +43,7 @@ class Inputs:
     settings: dict[str, dict[str, Any]]  # each notebook's parameters
     tasks: tuple[str, ...] | None  # None for whole notebooks
     own_images: list[Path]
-    title_block: TitleBlock
+    metadata: ReportMetadata
 
     @property
     def images(self) -> list[Path]:
@@ -72,7 +86,7 @@ def gather(options: ReportOptions) -> Inputs:
     try:
         in_folder = list_pictures(folder)
         own_images = in_folder if "PICTURES" in used else []
-        inputs = Inputs(notebooks, settings, tasks, own_images, _title_block(options, notebooks))
+        inputs = Inputs(notebooks, settings, tasks, own_images, _metadata(options, notebooks))
         typed_images = {Path(typed[name]) for name in typed if name in IMAGE_PARAMETERS}
         for path in sorted(typed_images.union(inputs.images)):
             read_with_notes(path)  # the notebook that reads it will give the notes
@@ -116,9 +130,9 @@ def _homework(notebooks: dict[str, NotebookNode]) -> dict[str, Any]:
     return next((notebook.metadata[HOMEWORK] for notebook in notebooks.values() if HOMEWORK in notebook.metadata), {})
 
 
-def _title_block(options: ReportOptions, notebooks: dict[str, NotebookNode]) -> TitleBlock:
+def _metadata(options: ReportOptions, notebooks: dict[str, NotebookNode]) -> ReportMetadata:
     """Return what the user typed, or else what the teacher set, or else the course's own title and name."""
-    typed, homework, assignment = options.title_block, _homework(notebooks), options.assignment
+    typed, homework, assignment = options.metadata, _homework(notebooks), options.assignment
     title = homework.get("title", assignment.title if assignment else None)
     course = homework.get("course", assignment.course if assignment else "")
     return replace(

@@ -21,6 +21,7 @@ from histreport.coursework.notebooks import (
 from histreport.coursework.selection import checked_function, graded_cells, is_printed, own_tasks
 from histreport.coursework.tasks import FUNCTIONS, PARTS
 from histreport.diagnosis.self_check import BANNED_IN, CHECK, FAULT
+from histreport.export.outputs import reported
 
 
 def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
@@ -35,27 +36,20 @@ def add_checks(name: str, notebook: NotebookNode, tasks: Collection[str]) -> Non
 
 def warn_of_faults(name: str, notebook: NotebookNode) -> None:
     """Repeat in the terminal what `check` found wrong."""
-    for fault in _reported(notebook, FAULT):
+    for fault in reported([notebook], FAULT):
         warnings.warn(f"{name}: {fault}", stacklevel=1)
 
 
 def warn_before_handing_in(name: str, notebook: NotebookNode, tasks: Collection[str]) -> None:
     """Warn of unanswered questions and banned calls."""
     as_written = NotebookNode(cells=own_cells(notebook))
-    already_named = _reported(notebook, BANNED_IN)
+    already_named = reported([notebook], BANNED_IN)
     its_tasks = [task for task in tasks if PARTS.get(task) == part_of(name)]
     problems = list(_unanswered(as_written))
     if FUNCTIONS.keys() & its_tasks:
         problems += _banned_routines(graded_cells(code_cells(as_written), its_tasks, own_tasks()), already_named)
     for number, problem in dict.fromkeys(problems):
         warnings.warn(f"{name}, cell {number}: {problem}", stacklevel=1)
-
-
-def _reported(notebook: NotebookNode, key: str) -> list[str]:
-    """Return each value that `check` left under this key in the metadata of a run's outputs."""
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    found = [output.metadata[key] for output in outputs if key in output.get("metadata", {})]
-    return list(dict.fromkeys(found))
 
 
 def _banned_routines(cells: list[Cell], already_named: list[str]) -> Iterator[tuple[int, str]]:

@@ -6,6 +6,7 @@ import platform
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,23 +20,22 @@ from histreport.coursework.dependencies import Statement
 from histreport.coursework.notebooks import Cell, CellTag, code_cells, fill, parameters
 from histreport.coursework.selection import checked_function, drop_skipped, is_printed
 from histreport.coursework.tasks import FUNCTIONS
-from histreport.export.document import Document, ReportMetadata
+from histreport.export.document import Document
 from histreport.export.html import web_page
 from histreport.export.outputs import cut
 from histreport.export.pdf import page_count, pdf
-from histreport.report.inputs import Inputs
-from histreport.report.options import ReportOptions
+from histreport.report.inputs import Inputs, ReportOptions
 
 HAND_IN_PAGES = 4
 MIN_SCALE_IN_HAND_IN = 0.96  # of a figure's size; a square image is then still 6.5 cm wide
-MIN_SCALE_IN_BRIEF = 0.5
+MIN_SCALE_IN_BRIEF = 0.45
 HEADING = re.compile(r"^#+ ", re.MULTILINE)
 DISPLAYED_FORMULA = re.compile(r"\$\$|\\begin\{")
 
 
 def write_report(inputs: Inputs, options: ReportOptions, folder: Path) -> None:
     """Write report.pdf and report.html, or the one of them that the options ask for."""
-    document = compose(inputs, options)
+    document = compose(inputs)
     with ThreadPoolExecutor() as pool:
         has_html = options.only != "pdf" and not options.hand_in
         page = pool.submit(web_page, document) if has_html else None
@@ -45,19 +45,16 @@ def write_report(inputs: Inputs, options: ReportOptions, folder: Path) -> None:
             (folder / "report.html").write_bytes(page.result().encode(errors="replace"))
 
 
-def compose(inputs: Inputs, options: ReportOptions) -> Document:
+def compose(inputs: Inputs) -> Document:
     summaries = [notebook.metadata.get("summary", "") for notebook in inputs.notebooks.values()]
     packages = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "Matplotlib", "Pillow", "nbconvert", "Typst"))
     python = f"Python {platform.python_version()} on {platform.system()}"
-    metadata = ReportMetadata(
-        title=inputs.title_block.title,
-        course=inputs.title_block.course or "",
-        author=inputs.title_block.author,
-        student_id=inputs.title_block.student_id,
+    metadata = replace(
+        inputs.metadata,
         summary=" ".join(summaries).strip() if inputs.tasks is None else "",
         environment=f"{python}, with OpenCV {cv2.__version__}, {packages}.",
         images=list(dict.fromkeys(path.name for path in inputs.images)),
-        brief=options.brief or inputs.tasks is not None,
+        brief=inputs.metadata.brief or inputs.tasks is not None,
     )
     notebooks = {name: for_printing(notebook, metadata.brief) for name, notebook in inputs.notebooks.items()}
     document = Document(notebooks, NOTEBOOKS, metadata)
@@ -109,7 +106,7 @@ def _is_simple(statement: Statement) -> bool:
 def _fitted_pdf(document: Document, inputs: Inputs, options: ReportOptions) -> bytes:
     """Return the PDF. Chosen tasks, or a brief report of one or two parts, are fitted to a hand-in's length."""
     if inputs.tasks is None:
-        is_short = options.brief and len(inputs.notebooks) <= 2
+        is_short = inputs.metadata.brief and len(inputs.notebooks) <= 2
         return pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_BRIEF) if is_short else pdf(document)
     data = pdf(document, HAND_IN_PAGES, MIN_SCALE_IN_HAND_IN)
     if options.hand_in and page_count(data) > HAND_IN_PAGES:

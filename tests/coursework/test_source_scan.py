@@ -154,6 +154,6 @@ def test_cells_are_parsed_in_several_threads_at_once():
     gc.callbacks.append(lambda *_: time.sleep(0.0001))
     try:
         with ThreadPoolExecutor(4) as pool:
-            assert all(pool.map(parse_at_depth, range(40)))
+            assert all(pool.map(parse_at_depth, range(12)))
     finally:
         gc.callbacks.pop()

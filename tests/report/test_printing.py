@@ -3,8 +3,8 @@
 import nbformat
 import pytest
 
-from histreport.report.inputs import Inputs, gather
-from histreport.report.options import ReportOptions, TitleBlock
+from histreport.export.document import ReportMetadata
+from histreport.report.inputs import Inputs, ReportOptions, gather
 from histreport.report.printing import compose, for_printing, write_notebooks
 from tests.samples import code, text
 
@@ -51,9 +51,9 @@ def test_a_function_has_its_formula_once(above, tag, brief):
 @pytest.mark.parametrize(
     ("typed", "printed"),
     [
-        (TitleBlock(), ("Mine", "王小明")),
-        (TitleBlock("Typed", author="B"), ("Typed", "B")),
-        (TitleBlock(""), ("", "王小明")),
+        (ReportMetadata(), ("Mine", "王小明")),
+        (ReportMetadata("Typed", author="B"), ("Typed", "B")),
+        (ReportMetadata(""), ("", "王小明")),
     ],
 )
 def test_a_notebooks_own_title_and_author_unless_others_are_typed(monkeypatch, tmp_path, typed, printed):
@@ -61,8 +61,8 @@ def test_a_notebooks_own_title_and_author_unless_others_are_typed(monkeypatch, t
     mine.metadata.update(title="Mine", authors=[{"name": "王小明"}])
     nbformat.write(mine, tmp_path / "mine.ipynb")
     monkeypatch.setattr("histreport.coursework.notebooks.NOTEBOOKS", tmp_path)
-    options = ReportOptions(tmp_path, title_block=typed)
-    metadata = compose(gather(options), options).metadata
+    options = ReportOptions(tmp_path, metadata=typed)
+    metadata = compose(gather(options)).metadata
     assert (metadata.title, metadata.author) == printed
 
 
@@ -74,7 +74,7 @@ def test_stored_notebooks_keep_the_ends_of_long_text(tmp_path):
         nbformat.v4.new_output("display_data", {"text/plain": long}),
         nbformat.v4.new_output("display_data", {"image/png": "A" * 100_000}),
     ]
-    write_notebooks(Inputs({"a.ipynb": mine}, {}, None, [], TitleBlock()), {"a.ipynb": {}}, tmp_path)
+    write_notebooks(Inputs({"a.ipynb": mine}, {}, None, [], ReportMetadata()), {"a.ipynb": {}}, tmp_path)
     stream, value, image = nbformat.read(tmp_path / "notebooks/a.ipynb", 4).cells[0].outputs
     for kept in (stream.text, value.data["text/plain"]):
         assert len(kept) < 10_000 and kept.startswith("0\n1\n") and kept.endswith("99999\n") and "cut" in kept

@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 import helpers as h
 from histreport.coursework.dependencies import statements
 from histreport.coursework.tasks import TASKS
+from histreport.export.document import ReportMetadata
 from histreport.report.definitions import NotExtractable, extract_definitions, rename
 from histreport.report.handin import running_script, script_error, zip_stem
 from histreport.report.inputs import Inputs, OwnFiles
-from histreport.report.options import TitleBlock
 from histreport.report.script import extract_script, main_py
 from tests.samples import code, photo
 
@@ -33,7 +33,7 @@ def script_for(tasks, parts, image):
     """`parts` gives each notebook's code, by its number."""
     notebooks = {f"0{part}_a.ipynb": notebook("import numpy as np", source) for part, source in parts.items()}
     settings = {name: {"IMAGE": image} for name in notebooks}
-    inputs = Inputs(notebooks, settings, tasks, [image], TitleBlock())
+    inputs = Inputs(notebooks, settings, tasks, [image], ReportMetadata())
     return extract_script(inputs, OwnFiles())
 
 

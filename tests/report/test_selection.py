@@ -7,7 +7,7 @@ from histreport import ReportError
 from histreport.cli import chosen_tasks, parse
 from histreport.coursework import selection
 from histreport.coursework.notebooks import BLANK_ANSWER, code_cells, fill, parameters, running_cells, written_answers
-from histreport.coursework.tasks import choose_tasks, pick
+from histreport.coursework.tasks import pick
 from tests.samples import AWKWARD, code, text
 
 
@@ -17,7 +17,7 @@ def notebook(*cells):
 
 @pytest.mark.parametrize("typed", ["A1,A2,B1", "b1 a2; a1", "Ａ１，Ａ２、Ｂ１", "A1-A2,B1,B1,", "A1–A2 B1"])
 def test_tasks_as_people_type_them(typed):
-    assert choose_tasks(None, typed) == ("A1", "A2", "B1")
+    assert chosen_tasks(parse(["build", f"--tasks={typed}"])) == ("A1", "A2", "B1")
 
 
 def test_assignment_in_capitals():

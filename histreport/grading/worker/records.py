@@ -1,4 +1,4 @@
-"""What passes between the grader and a worker: lines of JSON, with each array as its bytes in base64. Never a pickle."""
+"""What passes between the grader and a worker: lines of JSON, with arrays in base64. Never a pickle."""
 
 import base64
 import json
