@@ -124,7 +124,7 @@ ifneq ($(shell cat $(READY) 2>/dev/null),$(CURDIR))
 endif
 $(READY): requirements.txt pyproject.toml
 	@for python in $(PYTHONS); do \
-		"$$python" -c '$(IS_SUPPORTED)' 2>/dev/null && exec "$$python" -I histreport/install.py; \
+		"$$python" -c '$(IS_SUPPORTED)' 2>/dev/null && exec "$$python" -I -u histreport/install.py; \
 	done; \
 	echo "Python 3.11 to 3.14 is needed, and '$(or $(PYTHON),python3)' is older, newer or missing." \
 		"Install one (python.org; Ubuntu 22.04: sudo apt install python3.11 python3.11-venv)," \

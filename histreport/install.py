@@ -13,7 +13,6 @@ import sys
 import tempfile
 import venv
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 VENV = Path(".venv")
@@ -62,25 +61,20 @@ UV_DEFAULTS = {
 PIP_OVERRIDES = {"PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
 
 # A third of all the source, and neither a build nor a test imports it. mypy runs as machine code.
-NEVER_COMPILED = {"tests", "mypy", "mypyc", "pip"}
-MAX_COMPILERS = 8
+NEVER_COMPILED = "/(tests|mypy|mypyc|pip)/"
 
 Settings = dict[str, str]
 
 
 def main() -> None:
-    announce(f"Setting up .venv with Python {sys.version.split()[0]}; this needs the network, once.")
+    print(f"Setting up .venv with Python {sys.version.split()[0]}; this needs the network, once.")
     if not venv_is_reusable():
         create_venv()
     pip_python, settings = find_pip()
     if not install_with_uv(pip_python, settings):
         install_with_pip(settings)
-    announce("[3/3] Compiling, so that every build starts quickly")
+    print("[3/3] Compiling, so that every build starts quickly")
     compile_packages()
-
-
-def announce(line: str) -> None:
-    print(line, flush=True)
 
 
 def venv_is_reusable() -> bool:
@@ -163,19 +157,19 @@ def install_with_uv(pip_python: Path | None, settings: Settings) -> bool:
     """Return whether uv could be had, could follow pip's settings, and succeeded."""
     lacking = settings_that_uv_lacks(settings)
     if lacking:
-        announce(f"[1/3] Choosing pip, since uv would not follow its settings: {', '.join(lacking)}")
+        print(f"[1/3] Choosing pip, since uv would not follow its settings: {', '.join(lacking)}")
         return False
-    announce("[1/3] Getting uv, a fast installer")
+    print("[1/3] Getting uv, a fast installer")
     with tempfile.TemporaryDirectory(dir=VENV) as scratch:  # the system's temporary folder may forbid programs
         uv = shutil.which("uv") or fetch_uv(pip_python, Path(scratch))
         if uv is None:
             return False
-        announce("[2/3] Installing the packages with uv")
+        print("[2/3] Installing the packages with uv")
         command = [uv, "pip", "install", "--python", str(VENV_PYTHON), "-r", "requirements.txt", "pip"]
         environment = UV_DEFAULTS | os.environ | uv_variables(settings)
         failed = subprocess.run(command, env=environment).returncode != 0
     if failed:
-        announce("uv could not finish, so pip takes over.")
+        print("uv could not finish, so pip takes over.")
     return not failed
 
 
@@ -190,7 +184,7 @@ def fetch_uv(pip_python: Path | None, folder: Path) -> str | None:
 
 
 def install_with_pip(settings: Settings) -> None:
-    announce("[2/3] Installing the packages with pip, which takes a minute or so")
+    print("[2/3] Installing the packages with pip, which takes a minute or so")
     if not add_pip():
         sys.exit(
             "This Python's venv module is incomplete. Install it (Debian, Ubuntu, WSL: sudo apt install "
@@ -207,20 +201,12 @@ def install_with_pip(settings: Settings) -> None:
 
 
 def compile_packages() -> None:
-    """Write bytecode on every core. Where PYTHONDONTWRITEBYTECODE is set, each build would otherwise compile anew."""
-    (packages,) = VENV.glob("lib/python*/site-packages")
-    sources = [path for path in packages.rglob("*.py") if NEVER_COMPILED.isdisjoint(path.parts)]
-    sources += Path("histreport").rglob("*.py")
-    compilers = min(os.cpu_count() or 1, MAX_COMPILERS)
-    batches = [sources[start::compilers] for start in range(compilers)]
-    with ThreadPoolExecutor(compilers) as pool:
-        list(pool.map(compile_files, batches))
+    """Write bytecode on every core. Where PYTHONDONTWRITEBYTECODE is set, each build would otherwise compile anew.
 
-
-def compile_files(sources: list[Path]) -> None:
-    """Ignore failures: some packages ship templates, or code for other Pythons, that nothing imports."""
-    names = b"\n".join(bytes(path) for path in sources)
-    subprocess.run([VENV_PYTHON, "-m", "compileall", "-qq", "-i", "-"], input=names, capture_output=True)
+    Failures are ignored: some packages ship templates, or code for other Pythons, that nothing imports.
+    """
+    command = [str(VENV_PYTHON), "-m", "compileall", "-qq", "-j0", "-x", NEVER_COMPILED]
+    subprocess.run([*command, VENV / "lib", "histreport"], capture_output=True)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ import numpy as np
 from PIL import Image
 
 from histreport import ReportError
-from histreport.imaging.arrays import Array
+from histreport.imaging.arrays import Array, level_count
 from histreport.imaging.color import is_gray
-from histreport.imaging.reading import read_with_notes
+from histreport.imaging.reading import read_with_notes, rescale
 
 GRAY_WEIGHTS = ([0.299, 0.587, 0.114], [0.2989, 0.587, 0.114], [0.2125, 0.7154, 0.0721])
 
@@ -160,7 +160,4 @@ def like(reference: Array, image: Array) -> Array:
         reference = cv2.cvtColor(reference, cv2.COLOR_RGB2GRAY)
     elif reference.ndim < image.ndim:
         reference = np.dstack([reference] * 3)
-    if reference.dtype == image.dtype:
-        return reference
-    scale = np.iinfo(image.dtype).max / np.iinfo(reference.dtype).max
-    return np.rint(reference * scale).astype(image.dtype)
+    return rescale(reference, level_count(reference), image.dtype)

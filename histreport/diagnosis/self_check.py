@@ -11,7 +11,7 @@ from typing import Any
 from histreport.diagnosis.banned_calls import CallMonitor
 from histreport.diagnosis.formulas import Formula
 from histreport.diagnosis.trials import FUNCTIONS, CheckFailed, judge, make_trials, run_trials
-from histreport.imaging.display import escape, publish
+from histreport.imaging.display import escape, is_in_kernel, publish
 from histreport.imaging.rendering import is_for_report
 
 SEED = 0
@@ -89,13 +89,7 @@ def _project_folder() -> Path:
 
 
 def _show(in_jupyter: str, in_report: str, in_terminal: str, metadata: dict[str, str] | None = None) -> None:
-    if _is_in_kernel():
+    if is_in_kernel():
         publish({"text/markdown": in_report if is_for_report() else in_jupyter}, metadata=metadata)
     else:
         print(in_terminal)
-
-
-def _is_in_kernel() -> bool:
-    from IPython import get_ipython
-
-    return hasattr(get_ipython(), "kernel")

@@ -2,20 +2,18 @@
 
 import base64
 import contextlib
-import math
 import re
 import tempfile
 import urllib.parse
 from dataclasses import dataclass
 from pathlib import Path
 
-import cv2
 from bs4 import Tag
 from nbformat import NotebookNode
 from PIL import Image
 
 from histreport.imaging.reading import read_with_notes
-from histreport.imaging.rendering import compress
+from histreport.imaging.rendering import compress, reduced
 
 PAGE = 642  # the PDF's text width in CSS pixels
 MAX_SIDE = 1400  # pixels; 200 ppi across the page
@@ -94,14 +92,9 @@ def _from_file(path: Path) -> PageImage:
         return _svg(path.read_bytes())
     image, _ = read_with_notes(path)  # an illustration on a white page needs no notes
     height, width = image.shape[:2]
-    scale = MAX_SIDE / max(height, width)
-    if scale < 1:
-        size = math.ceil(width * scale), math.ceil(height * scale)
-        image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-
     no_taller_than_square = max(1, min(width, PAGE * width // height))
     losses = ("only the first frame of an animation is printed",) if _is_animated(path) else ()
-    kind, data = compress(image, max_png_bytes=MAX_PNG_BYTES)
+    kind, data = compress(reduced(image, MAX_SIDE), max_png_bytes=MAX_PNG_BYTES)
     return PageImage(EXTENSIONS[kind], data, no_taller_than_square, losses=losses)
 
 

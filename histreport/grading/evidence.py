@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import cv2
 from nbformat import NotebookNode
 
 from histreport import ReportError
@@ -21,7 +20,7 @@ from histreport.diagnosis.input_variants import read
 from histreport.grading.archives import NOTEBOOK, OTHER, REPORT, SOURCE, name_in, own_files
 from histreport.grading.results import SubmissionResult
 from histreport.imaging.arrays import Array
-from histreport.imaging.rendering import compress
+from histreport.imaging.rendering import compress, reduced
 
 FILES = "marking_files"
 DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".xls", ".xlsx", ".ods")
@@ -86,11 +85,7 @@ def _store_image_file(path: Path, out: Path) -> str:
 
 def store_image(image: Array, out: Path) -> str:
     """Store a JPEG copy that is small enough for a page, and return its address."""
-    scale = MAX_SIDE / max(image.shape[:2])
-    if scale < 1:
-        size = [max(1, round(side * scale)) for side in (image.shape[1], image.shape[0])]
-        image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-    _, jpeg = compress(image, quality=JPEG_QUALITY)
+    _, jpeg = compress(reduced(image, MAX_SIDE), quality=JPEG_QUALITY)
     return _store(jpeg, ".jpg", out)
 
 

@@ -1,8 +1,7 @@
 """Turn a file's bytes into pixels. Each format's quirk has a function of its own.
 
-Pillow checks every file, because OpenCV gives no cause for a failure. OpenCV then decodes JPEG and PNG, to give what
-its users get, and 16-bit color, which Pillow would cut to 8 bits. Pillow decodes the rest, some of which OpenCV
-misreads.
+Pillow checks every file, because OpenCV gives no cause for a failure. OpenCV then decodes PNG, to give what its
+users get, and 16-bit color, which Pillow would cut to 8 bits. Pillow decodes the rest, some of which OpenCV misreads.
 """
 
 import io
@@ -45,7 +44,6 @@ class ImageFile:
     data: bytes
     image: Any
     netpbm_maximum: int | None  # the level that a PGM or PPM declares to be white
-    was_unended: bool = False  # a JPEG that had to be given its end marker
 
     @property
     def tiff_tags(self) -> Any:
@@ -79,7 +77,9 @@ def open_image(data: bytes) -> ImageFile:
     formats = _formats_for(data)
     unended = jpeg.unended_image(data)
     try:
-        file = _load_unended_jpeg(unended) if unended else _load(data, formats)
+        file = _load(unended + jpeg.END_OF_IMAGE if unended else data, formats)
+        if unended and not jpeg.has_every_pixel(unended):
+            raise ValueError(DAMAGED)
     except Image.DecompressionBombError:
         raise ValueError(f"more than {MAX_PIXELS // 10**6} megapixels; scale the image down") from None
     except Image.UnidentifiedImageError:
@@ -96,8 +96,8 @@ def decode(file: ImageFile, gray: bool) -> Array:
     kind = file.image.format
     if file.image.mode == "CMYK":
         return _with_pillow(file)
-    if kind in JPEG_KINDS:
-        return _jpeg(file, gray)
+    if kind in JPEG_KINDS and gray:
+        return _jpeg_luminance(file)
     if kind == "PNG":
         return _png(file)
     if file.is_deep_ppm:
@@ -141,14 +141,6 @@ def _gray_bmp(data: bytes) -> Image.Image:
     return Image.open(io.BytesIO(tinted)).convert("L")
 
 
-def _load_unended_jpeg(image: bytes) -> ImageFile:
-    file = _load(image + jpeg.END_OF_IMAGE, ["JPEG"])
-    if not jpeg.has_every_pixel(image):
-        raise ValueError(DAMAGED)
-    file.was_unended = True
-    return file
-
-
 def _netpbm_maximum(image: Any) -> int | None:
     """Pillow keeps the maximum only among its decoder's arguments, and only until it has loaded the pixels."""
     if image.format != "PPM" or image.mode in ("1", "F"):
@@ -177,9 +169,9 @@ def _with_pillow(file: ImageFile) -> Array:
     return np.array(image.convert(mode))
 
 
-def _with_opencv(file: ImageFile, data: bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array:
+def _with_opencv(file: ImageFile, data: bytes) -> Array:
     """Decode, and turn OpenCV's BGRA into gray or RGB, with alpha only if the file has it."""
-    image: Any = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    image: Any = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if image is None:
         raise ValueError(DAMAGED)
     if image.ndim == 2:
@@ -191,20 +183,10 @@ def _with_opencv(file: ImageFile, data: bytes, flags: int = cv2.IMREAD_UNCHANGED
     return image[..., channels]
 
 
-def _jpeg(file: ImageFile, gray: bool) -> Array:
-    if file.was_unended:
-        return _unended_jpeg(file, gray)
-    luminance = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION
-    data = file.data + jpeg.END_OF_IMAGE  # OpenCV insists on the marker, and a second one does no harm
-    return _with_opencv(file, data, luminance if gray else cv2.IMREAD_UNCHANGED)
-
-
-def _unended_jpeg(file: ImageFile, gray: bool) -> Array:
-    """A video's first bytes may still follow the pixels. OpenCV would print a complaint; Pillow decodes alike."""
-    if not gray:
-        return _with_pillow(file)
+def _jpeg_luminance(file: ImageFile) -> Array:
+    """Return the luminance that a JPEG stores, as cv2.imread(path, 0) does. The luma of its colors differs a little."""
     image = Image.open(io.BytesIO(file.data))
-    image.draft("L", None)  # the stored luminance
+    image.draft("L", None)
     return np.array(image)
 
 

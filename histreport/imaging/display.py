@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -17,6 +18,11 @@ RULE_EQUATIONS = {
     "nearest": r"T(r) = \arg\min_z \left|G(z) - F(r)\right|",
     "midpoint": r"T(r) = \min\{z : G(z) \ge (F(r-1) + F(r))/2\}",
 }
+
+
+def is_in_kernel() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def publish(data: Mapping[str, Any], caption: str | None = None, metadata: Mapping[str, Any] | None = None) -> None:

@@ -2,7 +2,6 @@
 
 import io
 import re
-import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +12,7 @@ from PIL import Image, ImageCms
 from histreport.imaging.arrays import Array, level_count
 from histreport.imaging.color import to_gray
 from histreport.imaging.decoding import ImageFile, decode, open_image
-from histreport.imaging.display import escape, publish
+from histreport.imaging.display import escape, is_in_kernel, publish
 
 EXTENSIONS = ".jpg .jpeg .jfif .png .bmp .tif .tiff .pgm .ppm .pbm .pnm .gif .webp .avif .heic .heif"
 SENSOR_BITS = (8, 10, 12, 14)  # depths that cameras and scanners store in 16-bit files
@@ -59,7 +58,7 @@ def read_rgb(path: str | Path, *, like: Array | None = None, keep_gray: bool = F
     """
     image = read_image(path, full_range=True)
     if like is not None and like.dtype != image.dtype:
-        image = _rescale(image, level_count(image), like.dtype)
+        image = rescale(image, level_count(image), like.dtype)
     return image if image.ndim == 3 or keep_gray else np.dstack([image, image, image])
 
 
@@ -82,7 +81,7 @@ def read_with_notes(path: str | Path, *, gray: bool = False, full_range: bool = 
             f"this 16-bit file has no level above {image.max()}, so it was taken as {bits}-bit data "
             "and scaled to the full range, 0 to 65535."
         )
-        image = _rescale(image, 2**bits, image.dtype)
+        image = rescale(image, 2**bits, image.dtype)
     if alpha is not None and (fraction := np.mean(alpha < np.iinfo(alpha.dtype).max)):
         percent = "under 1%" if fraction < 0.01 else f"{fraction:.0%}"
         notes.append(
@@ -99,8 +98,7 @@ def read_with_notes(path: str | Path, *, gray: bool = False, full_range: bool = 
 def announce(file_name: str, note: str) -> None:
     """In a notebook, show a note that the report and the build will each repeat once. Elsewhere, warn."""
     message = f"{file_name}: {note}"
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+    if is_in_kernel():
         publish({"text/markdown": f"> {escape(message)}"}, metadata={"image_note": message})
     else:
         warnings.warn_explicit(message, UserWarning, "read_image", 0)
@@ -155,7 +153,7 @@ def _fewer_bits(image: Array) -> int | None:
     return bits
 
 
-def _rescale(image: Array, levels: int, dtype: np.dtype) -> Array:
+def rescale(image: Array, levels: int, dtype: np.dtype) -> Array:
     """Spread the levels from 0 to `levels` - 1 over the whole range of `dtype`."""
     lut = np.rint(np.linspace(0, np.iinfo(dtype).max, levels)).astype(dtype)
     return lut[image]

@@ -110,6 +110,13 @@ def compress(image: Array, *, max_png_bytes: float = 0, quality: int = JPEG_QUAL
     return "image/jpeg", encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality, *full_color)
 
 
+def reduced(image: Array, max_side: int) -> Array:
+    """Return an image that is at most `max_side` pixels each way, with its proportions kept."""
+    scale = min(1, max_side / max(image.shape[:2]))
+    width, height = (max(1, round(side * scale)) for side in (image.shape[1], image.shape[0]))
+    return cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+
+
 def encode(extension: str, image: Array, *options: int) -> bytes:
     """Return the bytes of an image file in the format that `extension` names."""
     ordered = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR)

@@ -152,7 +152,7 @@ def test_nbconvert_exports_one_notebook(checkout):
     project = checkout("1")
     done = project.python("-m", "nbconvert", "--to", "histreport_pdf", "--execute", *project.root.glob("notebooks/*"))
     assert done.returncode == 0, done.stderr
-    assert "Figure2.Thedarkened" in pdf_text(project.root / "notebooks/01_original_and_darkened.pdf")
+    assert "Figure2.Theimagedivided" in pdf_text(project.root / "notebooks/01_original_and_darkened.pdf")
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
