@@ -18,12 +18,12 @@ from nbformat import NotebookNode
 from histreport import TITLE, ReportError
 from histreport.coursework.notebooks import CellTag, own_cells, tags
 from histreport.coursework.selection import is_printed
-from histreport.export import images, tables
+from histreport.export import images
 from histreport.export.latex import Macros
 from histreport.export.markdown import find_math, parse
 from histreport.export.numbering import HEADING, Numbering, mark_numbered_equation
 from histreport.export.outputs import Block, output_html, printed_outputs, reported, source_html
-from histreport.export.sanitize import sanitize
+from histreport.export.sanitize import sanitize, split_if_wide
 from histreport.imaging.slider import SLIDER
 
 EDITORS_ALT_TEXT = re.compile(r".*\.(png|jpe?g|gif|bmp|svg)|alt|alt text|image|img|", re.IGNORECASE)  # no caption
@@ -132,7 +132,7 @@ class Document:
             self._add_images(fragment, cell, place, from_helpers)
             self._add_equations(fragment, place, macros)
             for table in fragment.find_all("table"):
-                tables.split_if_wide(table)
+                split_if_wide(table)
             return fragment
 
         fragments = [prepare(source_html(cell))]

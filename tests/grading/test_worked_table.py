@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from histreport.diagnosis.trials import CheckFailed
-from histreport.grading.worked_table import judge_table
-from histreport.grading.worker.shell import Output
+from histreport.grading.notebook_checks import judge_table
+from histreport.grading.worker.stubs import Output
 
 N = np.array([790, 1023, 850, 656, 329, 245, 122, 81])
 P = N / 4096

@@ -16,7 +16,7 @@ from histreport.coursework.notebooks import code_cells, read_notebooks, tags
 from histreport.coursework.specialize import specialize_notebook
 from histreport.coursework.tasks import FUNCTIONS, PARTS, TASKS
 from histreport.export.document import Document, ReportMetadata
-from histreport.report.definitions import extract_definitions
+from histreport.report.script import extract_definitions
 from tests import reference
 from tests.samples import page
 

@@ -11,10 +11,9 @@ import helpers as h
 from histreport.coursework.dependencies import statements
 from histreport.coursework.tasks import TASKS
 from histreport.export.document import ReportMetadata
-from histreport.report.definitions import NotExtractable, extract_definitions, rename
 from histreport.report.handin import running_script, script_error, zip_stem
 from histreport.report.inputs import Inputs, OwnFiles
-from histreport.report.script import extract_script, main_py
+from histreport.report.script import NotExtractable, extract_definitions, extract_script, main_py, rename
 from tests.samples import code, photo
 
 COUNT = "def count_levels(image, levels):\n    return np.bincount(image.ravel(), minlength=levels).astype(float)"

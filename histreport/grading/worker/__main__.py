@@ -24,8 +24,7 @@ from histreport.grading.archives import files
 from histreport.grading.worker import drawing, records
 from histreport.grading.worker.paths import PathResolver, redirect_paths, without_redirection
 from histreport.grading.worker.records import Record
-from histreport.grading.worker.shell import Output, Shell
-from histreport.grading.worker.stubs import install_stubs
+from histreport.grading.worker.stubs import Output, Shell, install_stubs
 from histreport.imaging.reading import EXTENSIONS
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36  # from Linux's prctl.h
