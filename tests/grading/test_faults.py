@@ -19,8 +19,8 @@ EQUALIZE = "equalized = equalize_pixels(darkened.copy(), L)"
 READ_SOURCE = "source = h.read_rgb(SOURCE)"
 
 FAULTS = {  # name: part, file, old, new, rows that must fail
-    "loop skips level 255": (1, NOTEBOOK, "n[r] += 1", "n[r] += r < 255", "A1"),
-    "counted by helpers": (1, NOTEBOOK, "+= 1\n    return n", "+= 1\n    return h.histogram(image)", "A1 R"),
+    "loop skips level 255": (1, NOTEBOOK, "counts[r] += 1", "counts[r] += r < 255", "A1"),
+    "counted by helpers": (1, NOTEBOOK, "    return counts", "    return h.histogram(image)", "A1 R"),
     "divide by 2": (1, NOTEBOOK, "thirds * r // 3", "thirds * r // 2", "A2"),
     "wrong image shown": (1, NOTEBOOK, "h.show({title: darkened}", "h.show({title: image}", "A2"),
     "wrong bars shown": (1, NOTEBOOK, "counts={title: counts}", "counts={title: n}", "A2"),
