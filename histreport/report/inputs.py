@@ -120,6 +120,9 @@ def _tasks(options: ReportOptions, notebooks: dict[str, NotebookNode], folder: s
         available = [task for task in selection.tasks_in(notebooks) if not set_by_teacher or task in set_by_teacher]
         is_images_alone = folder and options.parts is None
         tasks = () if is_images_alone else tuple(available)
+    if left_out := [task for task in set_by_teacher or () if task not in (tasks or ())]:
+        advice = "to include every task, give no --assignment, --tasks or --parts"
+        warnings.warn(f"this leaves out {', '.join(left_out)}, which your teacher set; {advice}", stacklevel=1)
     if tasks is not None and folder and (options.parts is None or PARTS[OWN_IMAGES] in map(part_of, notebooks)):
         tasks += (OWN_IMAGES,)
     return tasks

@@ -247,3 +247,11 @@ def mine(x): return math.floor(x * STEP)
     exec(blank_helpers(source), names)
     assert names["mine"](1.6) == 3 and names["__all__"] == ["dumps", "mine"]
     assert not names.keys() & {"equalize", "_secret", "shortcut", "loads"}
+
+
+@pytest.mark.slow
+def test_a_hand_in_that_leaves_out_a_set_task_says_so(checkout):
+    student = unpacked(checkout("1"), "--tasks=A1,A2")
+    student.edit("notebooks/01*", "raise NotImplementedError", "return [0] * 256")
+    done = student.python("-m", "histreport", "handin", "--tasks=A1")
+    assert "this leaves out A2, which your teacher set" in done.stderr
