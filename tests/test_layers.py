@@ -1,6 +1,7 @@
-"""Imports run one way."""
+"""The structure of the code: imports run one way, and names are not repeated."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,14 @@ def test_layer_imports_nothing_above_it(layer):
 def test_helpers_needs_imaging_and_diagnosis_alone():
     ours = [name for name in imported(ROOT / "helpers.py") if name.startswith("histreport")]
     assert ours and all(name.startswith(("histreport.imaging.", "histreport.diagnosis.")) for name in ours)
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("histreport/**/*.py")]
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert names and [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_test_module_imports_another():
+    names = [name for path in ROOT.glob("tests/**/*.py") for name in imported(path) if name.startswith("tests.")]
+    assert names and [name for name in names if ".test_" in name] == []
