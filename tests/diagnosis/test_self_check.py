@@ -46,7 +46,7 @@ def shown(monkeypatch):
     def run(expression, *, for_report):
         outputs = []
         with monkeypatch.context() as patch:
-            patch.setattr(self_check, "_is_in_kernel", lambda: True)
+            patch.setattr(self_check, "is_in_kernel", lambda: True)
             patch.setattr(self_check, "is_for_report", lambda: for_report)
             patch.setattr(self_check, "publish", lambda data, metadata: outputs.append((data, metadata)))
             exec(f"darken_pixels = lambda image: {expression}\nh.check(darken_pixels)", {"h": h})

@@ -133,7 +133,7 @@ def test_a_teachers_own_row_gives_its_cells_output_and_costs_the_other_rows_noth
     drawing = "import helpers as h\nh.show({'Flipped': flipped}, 'Figure 1. Flipped.')\ncv2.imshow('w', flipped)"
     cells = [code(gamma, "d1"), code(drawing, "D1"), "print(flipped.max())", code(B1, "B1"), code("1 / 0", "D1")]
     result = autograded(own_work(folder, *cells), "B1 R D1 D2")
-    assert {row: mark.passed for row, mark in result.marks.items()} == {"B1": True, "R": True}
+    assert result.marks["B1"].passed and result.marks["R"].passed and result.open_rows == ["D1", "D2"]
     assert set(result.own_rows) == {"D1"} and result.notebooks["D1"].name == "作業 3.ipynb"
     defined, drawn, printed, failed = result.own_rows["D1"]
     assert defined.source == gamma and printed.text == "255\n" and failed.error.startswith("ZeroDivisionError")
