@@ -496,7 +496,7 @@ def _off_the_end(formula: Formula, counts: Array) -> Formula:
 def exponentials(counts: Array, rate: float) -> list[Formula]:
     """Return the matching rules on the exponential target, and the continuous solution."""
     top = len(counts) - 1
-    exponent = -rate * np.arange(top + 1) / top
+    exponent = -rate * np.linspace(0, 1, top + 1)
     weights = np.exp(exponent - exponent.max()).clip(min=np.finfo(float).tiny)
     cdf = counts.cumsum() / counts.sum()
     continuous = top * _inverse_exponential(cdf, rate)
