@@ -12,6 +12,12 @@ from tests.checkout import Checkout
 
 
 @pytest.fixture
+def ctrl_c(signals):
+    """Let SIGINT reach the commands that a test starts. A shell's background job would pass on that it is ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
 def checkout(tmp_path):
     """Make a copy that holds the notebooks with these numbers, as in checkout("12")."""
     return lambda notebooks="": Checkout(tmp_path, notebooks)

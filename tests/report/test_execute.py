@@ -121,7 +121,7 @@ def test_this_python_runs_a_notebook_that_names_another_kernel(monkeypatch, tmp_
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_an_endless_cell_is_named_as_it_runs_and_at_ctrl_c():
+def test_an_endless_cell_is_named_as_it_runs_and_at_ctrl_c(ctrl_c):
     script = f"""
 import nbformat, sys
 from histreport import cli

@@ -85,7 +85,7 @@ def test_failing_cell_is_named_and_the_last_report_survives(checkout, source, me
     ("stop", "moment"),
     [(signal.SIGINT, "starting"), (signal.SIGINT, "busy"), (signal.SIGTERM, "busy"), (signal.SIGINT, "in a worker")],
 )
-def test_interrupt_leaves_no_kernel_and_no_trace(checkout, stop, moment):
+def test_interrupt_leaves_no_kernel_and_no_trace(checkout, ctrl_c, stop, moment):
     project = checkout()
     for n in range(1, 7):
         project.add(f"{n}.ipynb", code("open('busy', 'w').close(); import time; time.sleep(300)"))
