@@ -13,6 +13,7 @@ import sys
 import tempfile
 import venv
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 VENV = Path(".venv")
@@ -61,7 +62,8 @@ UV_DEFAULTS = {
 PIP_OVERRIDES = {"PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
 
 # A third of all the source, and neither a build nor a test imports it. mypy runs as machine code.
-NEVER_COMPILED = "/(tests|mypy|mypyc|pip)/"
+NEVER_COMPILED = {"tests", "mypy", "mypyc", "pip"}
+MAX_COMPILERS = 8
 
 Settings = dict[str, str]
 
@@ -201,12 +203,19 @@ def install_with_pip(settings: Settings) -> None:
 
 
 def compile_packages() -> None:
-    """Write bytecode on every core. Where PYTHONDONTWRITEBYTECODE is set, each build would otherwise compile anew.
+    """Write bytecode on every core. Where PYTHONDONTWRITEBYTECODE is set, each build would otherwise compile anew."""
+    sources = [*(VENV / "lib").rglob("*.py"), *Path("histreport").rglob("*.py")]
+    sources = [path for path in sources if NEVER_COMPILED.isdisjoint(path.parts)]
+    compilers = min(os.cpu_count() or 1, MAX_COMPILERS)
+    batches = [sources[start::compilers] for start in range(compilers)]
+    with ThreadPoolExecutor(compilers) as pool:  # `compileall -j` sends one file at a time, which is slower
+        list(pool.map(compile_files, batches))
 
-    Failures are ignored: some packages ship templates, or code for other Pythons, that nothing imports.
-    """
-    command = [str(VENV_PYTHON), "-m", "compileall", "-qq", "-j0", "-x", NEVER_COMPILED]
-    subprocess.run([*command, VENV / "lib", "histreport"], capture_output=True)
+
+def compile_files(sources: list[Path]) -> None:
+    """Ignore failures: some packages ship templates, or code for other Pythons, that nothing imports."""
+    names = b"\n".join(bytes(path) for path in sources)
+    subprocess.run([VENV_PYTHON, "-m", "compileall", "-qq", "-i", "-"], input=names, capture_output=True)
 
 
 if __name__ == "__main__":
