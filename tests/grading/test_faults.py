@@ -45,7 +45,7 @@ FAULTS = {  # name: part, file, old, new, rows that must fail
     ),
     "red and blue swapped on reading": (3, NOTEBOOK, READ_SOURCE, f"{READ_SOURCE}[..., ::-1]", "B3"),
     "red and blue swapped in figures": (3, FIGURES, "image[::step, ::step]", "image[::step, ::step, ::-1]", "B3"),
-    "function negates the rate": (4, NOTEBOOK, "scaled_exp(-rate * z", "scaled_exp(rate * z", "C2"),
+    "function negates the rate": (4, NOTEBOOK, "scaled_exp(-rate", "scaled_exp(rate", "C2"),
     "cell negates the rate": (4, NOTEBOOK, "n.tolist(), RATE)", "n.tolist(), -RATE)", "C2"),
     "a fault in helpers' mathematics": (2, "helpers.py", "def equalize(", "def _equalize(", ""),
 }
